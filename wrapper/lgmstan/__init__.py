@@ -1,0 +1,3 @@
+from ._errors import InputError
+
+__all__ = ["InputError"]
