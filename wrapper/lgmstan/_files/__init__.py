@@ -1,0 +1,6 @@
+"""Data files as people save them: bytes -> rows of text -> named columns -> typed columns."""
+
+from .mixed import require_unmixed
+from .read import read_table
+
+__all__ = ["read_table", "require_unmixed"]
