@@ -64,6 +64,7 @@ FORMS = {
     "sep line": "sep=;\n" + GERMAN,
     "title": "Heights, by town\n\n" + GERMAN,
     "padded title": "Heights,,\n,,\n" + CSV,
+    "dashes under the header": CSV.replace("town\n", "town\n-,---,\n"),
     "empty rows": CSV.replace("\n", "\n\n  \n,,\n"),
     "spaces": CSV.replace(",", " , ").replace("Köln", '"Köln" '),
     "trailing delimiter": CSV.replace("\n", ",\n"),
@@ -98,6 +99,13 @@ def test_unusual_headers(read):
     table = read("y,,x\n1,2,3\n4,5,6\n")
     assert table.to_dict("list") == {"y": [1, 4], "column_2": [2, 5], "x": [3, 6]}
     assert read("math score\n1,5\n2\n")["math score"].tolist() == [1.5, 2]
+
+
+def test_titles_as_wide_as_the_table(read):
+    assert read("Scores\n\ny\n1\n2\n").to_dict("list") == {"y": [1, 2]}
+    with pytest.warns(DataWarning, match="Row 3 was read as the header"):
+        assert read("Scores, by school\n\ny,g\n1,a\n").to_dict("list") == {"y": [1], "g": ["a"]}
+    assert list(read("y,g\n\nNA,a\n1,b\n")) == ["y", "g"]
 
 
 def test_a_total_is_pointed_out(read):

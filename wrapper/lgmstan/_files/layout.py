@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._errors import DataWarning, InputError, listing
-from .spellings import NUMBER_LIKE, PADDING
+from .spellings import MISSING_NUMBER, NUMBER_LIKE, PADDING
 
 
 def split(rows: Iterator[list[str]], *, quoted: bool = False) -> dict[str, pa.Array]:
@@ -27,7 +27,10 @@ def split(rows: Iterator[list[str]], *, quoted: bool = False) -> dict[str, pa.Ar
         raise InputError(f"It has no header: row {top + 1} holds numbers. Name the columns.")
     if any(names[width:]) or len(names) < width - 1:
         width = len(names)
-    columns = _gather(chain(head[top + 1 :], rows), width, first=top + 2)
+    body = head[top + 1 :]
+    if body and width > 1 and not "".join(body[0]).strip("-–—"):
+        body[0] = []  # Dashes under the names are a rule, or say "no unit".
+    columns = _gather(chain(body, rows), width, first=top + 2)
     filled = [pc.not_equal(column, "") for column in columns]
     used = [pc.any(mask).as_py() for mask in filled]
     if not any(used):
@@ -60,6 +63,12 @@ def _header_row(head: list[list[str]], width: int) -> int:
     # The corner cell is empty above row names, so it counts as filled.
     sizes = [1 + sum(map(bool, row[1:])) if any(row) else 0 for row in head]
     fullest = max(range(len(head)), key=lambda i: 0 if any(head[i][width:]) else sizes[i])
+    # Above a narrow table a title is as full as the header; an empty row sets it apart.
+    for i in range(fullest + 1, len(head) - 1):
+        if any(map(_is_number, head[i])) or set(head[i]) & set(MISSING_NUMBER) - {""}:
+            break
+        if sizes[i] == sizes[fullest] and not sizes[i - 1] and any(map(_is_number, head[i + 1])):
+            return i
     if not any(map(_is_number, head[fullest])):
         return fullest
     words = [i for i in range(fullest) if not any(map(_is_number, head[i]))]
