@@ -1,5 +1,8 @@
-"""The non-central chi law, in Stan and in NumPy, against 40-digit arithmetic."""
+"""The non-central chi law, in Stan and in NumPy, against high-precision arithmetic."""
 
+import csv
+import itertools
+import tracemalloc
 from functools import cache
 from pathlib import Path
 
@@ -12,13 +15,14 @@ from lgmstan import _noncentral_chi as twin
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT.parent / "shared" / "reference" / "noncentral_chi.csv"
-TOLERANCE = 1e-8
-DEGREES = [1, 2, 3, 4, 7, 16, 64, 256]
-QUANTITIES = ["log_pdf"]
+DEGREES = [1, 2, 3, 4, 8, 64, 256]
+SIGNALS = [np.exp(-150), 0.01, 1.0, 2.5, 6.0, 15.0, 1e4]
+QUANTITIES = ["density", "below", "above", "interval"]
 
 PROGRAM = """
 functions {
   #include functions/noncentral_chi.stan
+  #include functions/noncentral_chi_tails.stan
 }
 data {
   int n;
@@ -26,14 +30,24 @@ data {
   int quantity;
 }
 transformed data {
-  vector[rows(ncchi_table(df))] table = ncchi_table(df);
+  vector[ncchi_table_size(df)] table = ncchi_table(df);
+  matrix[ncchi_tail_table_size(df), 4] rule = ncchi_tail_table(df);
 }
 parameters {
-  vector[n] z;
   vector[n] rho;
+  vector[n] z;
+  vector[quantity == 3 ? n : 0] to;
 }
 model {
-  target += (df - 1) * log(z) + ncchi_log_kernel(z, rho, df, table);
+  if (quantity == 0) {
+    target += (df - 1) * log(z) + ncchi_log_kernel(z, rho, df, table);
+  } else if (quantity == 1) {
+    target += ncchi_log_below(z, rho, df, table, rule);
+  } else if (quantity == 2) {
+    target += ncchi_log_above(z, rho, df, table, rule);
+  } else {
+    target += ncchi_log_interval(z, to, rho, df, table, rule);
+  }
 }
 """
 
@@ -45,28 +59,221 @@ def compiled():
 
 @cache
 def model(quantity, df, n=1):
-    return stanli.Model(mir=compiled(), data={"n": n, "df": df, "quantity": 0})
+    data = {"n": n, "df": df, "quantity": QUANTITIES.index(quantity)}
+    return stanli.Model(mir=compiled(), data=data)
 
 
+# A point is (rho, z), or (rho, from, to) for an interval.
 def in_stan(quantity, df, *point):
     return model(quantity, df).log_prob_grad(point)[0]
 
 
-def in_numpy(quantity, df, z, rho):
-    return twin.log_density(z, rho, df)
+def in_numpy(quantity, df, rho, *z):
+    if quantity == "density":
+        return twin.log_density(*z, rho, df)
+    limits = {"below": (0, *z), "above": (*z, np.inf), "interval": z}[quantity]
+    return twin.log_probability(*limits, rho, df)
 
 
-@mp.workdps(40)
-def exact(quantity, df, z, rho):
-    z, rho, v = mp.mpf(z), mp.mpf(rho), mp.mpf(df) / 2 - 1
-    return float(mp.log(z * (z / rho) ** v * mp.besseli(v, z * rho)) - (z**2 + rho**2) / 2)
+def close_to(value):
+    return pytest.approx(value, rel=1e-8, abs=1e-8)
+
+
+@cache
+def exact_density(df, rho, z):
+    v = mp.mpf(df) / 2 - 1
+    return z * (z / rho) ** v * mp.besseli(v, z * rho) * mp.exp(-(z**2 + rho**2) / 2)
+
+
+def tails_by_mixture(df, rho, z):
+    """Poisson mixtures of gamma tails, each built up by additions alone."""
+    shape, mean, y = mp.mpf(df) / 2, rho**2 / 2, z**2 / 2
+    terms = int(0.75 * rho * max(rho, z)) + 80
+    weights, steps = [mp.exp(-mean)], [y**shape * mp.exp(-y) / mp.gamma(shape + 1)]
+    for k in range(1, terms):
+        weights.append(weights[-1] * mean / k)
+        steps.append(steps[-1] * y / (shape + k))
+    last = mp.gammainc(shape + terms, 0, y, regularized=True)
+    first = mp.gammainc(shape, y, regularized=True)
+    below = list(itertools.accumulate(reversed(steps), initial=last))[::-1]
+    above = itertools.accumulate(steps, initial=first)
+    return mp.fdot(weights, below), mp.fdot(weights, above)
+
+
+def tails_by_quadrature(df, rho, z):
+    """For a signal so strong that the mixture would need millions of terms."""
+    step = (1 if z > rho else -1) / (1 + abs(z - rho) / 6)
+    height = exact_density(df, rho, z)
+
+    def integrand(t):
+        with mp.workdps(30):
+            return exact_density(df, rho, z + step * t) / height
+
+    with mp.workdps(16):
+        area = mp.quad(integrand, [0, min(10, z / abs(step))], method="gauss-legendre")
+    outer = area * abs(step) * height
+    return (1 - outer, outer) if z > rho else (outer, 1 - outer)
+
+
+@cache
+def exact_tails(df, rho, z):
+    method = tails_by_mixture if rho < 100 else tails_by_quadrature
+    return method(df, mp.mpf(rho), mp.mpf(z))
+
+
+def exact_value(quantity, df, rho, *z):
+    if quantity == "density":
+        return exact_density(df, mp.mpf(rho), mp.mpf(*z))
+    below, above = exact_tails(df, float(rho), float(z[0]))
+    if quantity == "interval":
+        below_end, above_end = exact_tails(df, float(rho), float(z[1]))
+        return below_end - below if below < above else above - above_end
+    return below if quantity == "below" else above
+
+
+@mp.workdps(30)
+def exact(quantity, df, *point):
+    return float(mp.log(exact_value(quantity, df, *point)))
+
+
+@mp.workdps(30)
+def exact_gradient(quantity, df, rho, *z):
+    """From dF/dz = f and dF/drho = -(rho / z) g, where g is the density at df + 2."""
+    rho, z = mp.mpf(rho), [mp.mpf(value) for value in z]
+    f = [exact_density(df, rho, value) for value in z]
+    g = [exact_density(df + 2, rho, value) / value for value in z]
+    if quantity == "density":
+        ratio = g[0] / f[0]
+        return [float(rho * (z[0] * ratio - 1)), float((df - 1) / z[0] - z[0] + rho**2 * ratio)]
+    signs = {"below": [1], "above": [-1], "interval": [-1, 1]}[quantity]
+    slopes = [-rho * mp.fdot(signs, g), *(sign * d for sign, d in zip(signs, f, strict=True))]
+    return [float(slope / exact_value(quantity, df, rho, *z)) for slope in slopes]
+
+
+def points(quantity, df):
+    """Tiny z, both far tails, z = rho, the transition, and where the code changes sides."""
+    for rho in SIGNALS:
+        transition, centre = np.sqrt(rho**2 + df), np.sqrt(rho**2 + (df - 0.6))
+        grid = [1e-8, transition / 3, rho, transition, centre]
+        grid += [transition + shift for shift in (-7, -1.5, 2, 7, 40)]
+        grid = sorted(z for z in set(grid) if z > 0)
+        if quantity == "interval":
+            yield from ((rho, *pair) for pair in itertools.combinations(grid, 2))
+            yield from ((rho, z, z * (1 + 1e-4)) for z in (1e-8, transition, transition + 7))
+        else:
+            yield from ((rho, z) for z in grid)
+
+
+@cache
+def reference():
+    """(quantity, df, point, value) for each entry of the table, at unit precision."""
+    if not REFERENCE.exists():
+        pytest.skip(f"the reference values are not at {REFERENCE}")
+    cases = []
+    for row in csv.DictReader(REFERENCE.read_text().splitlines()):
+        df, root = int(row["df"]), np.sqrt(float(row["prec"]))
+        point = (root * float(row["lambda"]), root * float(row["y"]))
+        cases.append(("density", df, point, float(row["log_pdf"]) - np.log(root)))
+        cases.append(("below", df, point, float(row["log_cdf"])))
+        cases.append(("above", df, point, float(row["log_ccdf"])))
+    return cases
 
 
 @pytest.mark.parametrize("evaluate", [in_stan, in_numpy])
+def test_values_match_the_reference_table(evaluate):
+    for quantity, df, point, value in reference():
+        assert evaluate(quantity, df, *point) == close_to(value), (quantity, df, point)
+
+
+def test_gradients_match_finite_differences_at_the_reference_points():
+    for quantity, df, point, _ in reference():
+        gradient = model(quantity, df).log_prob_grad(point)[1]
+        for i, scale in enumerate(np.minimum(point, 1.0)):
+            step = 1e-4 * scale * np.eye(2)[i]
+            up, down = (in_stan(quantity, df, *(point + sign * step)) for sign in (1, -1))
+            expected = pytest.approx((up - down) / 2e-4, rel=1e-6, abs=1e-6)
+            assert scale * gradient[i] == expected, (quantity, df, point)
+
+
 @pytest.mark.parametrize("df", DEGREES)
-def test_density(evaluate, df):
-    for rho in [np.exp(-150), *np.geomspace(0.01, 1e4, 25)]:
-        for z in [1e-30, rho, np.sqrt(rho**2 + df), rho + 40]:
-            assert evaluate("log_pdf", df, z, rho) == pytest.approx(
-                exact("log_pdf", df, z, rho), rel=TOLERANCE, abs=TOLERANCE
-            )
+@pytest.mark.parametrize("quantity", QUANTITIES)
+def test_values_match_mpmath(quantity, df):
+    for point in points(quantity, df):
+        expected = close_to(exact(quantity, df, *point))
+        assert in_stan(quantity, df, *point) == expected, point
+        assert in_numpy(quantity, df, *point) == expected, point
+
+
+@pytest.mark.parametrize("df", DEGREES)
+@pytest.mark.parametrize("quantity", QUANTITIES)
+def test_gradients_match_mpmath(quantity, df):
+    for point in points(quantity, df):
+        scale = np.minimum(point, 1.0)  # per unit of log rho or log z, where those are small
+        gradient = model(quantity, df).log_prob_grad(point)[1]
+        expected = scale * exact_gradient(quantity, df, *point)
+        assert scale * gradient == pytest.approx(expected, rel=1e-6, abs=1e-6), point
+
+
+@pytest.mark.parametrize("df", [*DEGREES, 5, 6, 7, 16, 63, 65])
+def test_the_polynomial_holds_between_its_nodes(df):
+    for z in np.geomspace(0.1, 300, 60):
+        expected = close_to(exact("density", df, z, z))
+        assert in_stan("density", df, z, z) == expected, z
+        assert in_numpy("density", df, z, z) == expected, z
+
+
+@pytest.mark.parametrize("df", [1, 2, 64])
+@pytest.mark.parametrize("quantity", QUANTITIES)
+def test_wild_proposals_stay_finite(quantity, df):
+    for rho, z in itertools.product([0, 1e-100, 1, 1e9, 1e30], [1e-60, 1, 1e9, 1e30]):
+        point = (rho, z, 2 * z) if quantity == "interval" else (rho, z)
+        value, gradient = model(quantity, df).log_prob_grad(point)
+        assert np.isfinite([value, *gradient]).all(), point
+        assert value < 1e-8, point
+        assert in_numpy(quantity, df, *point) == close_to(value), point
+
+
+@pytest.mark.parametrize("quantity", QUANTITIES)
+def test_rows_in_different_regimes_do_not_mix(quantity):
+    rows = list(points(quantity, 4))[::3]
+    value, gradient = model(quantity, 4, len(rows)).log_prob_grad(np.transpose(rows).ravel())
+    values, gradients = zip(*(model(quantity, 4).log_prob_grad(row) for row in rows), strict=True)
+    assert value == close_to(sum(values))
+    assert gradient == pytest.approx(np.transpose(gradients).ravel(), rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("df", [1, 4])
+@pytest.mark.parametrize("quantity", QUANTITIES)
+def test_no_rows(quantity, df):
+    assert model(quantity, df, 0).log_prob_grad([])[0] == 0
+
+
+def test_numpy_limits():
+    lower = [0, 0, 2, np.inf, np.nan, 1]
+    upper = [np.inf, 0, 2, np.inf, 1, np.nan]
+    expected = [0, -np.inf, -np.inf, -np.inf, np.nan, np.nan]
+    np.testing.assert_array_equal(twin.log_probability(lower, upper, 1.5, 4), expected)
+    assert twin.log_density(0, 1.5, 2) == -np.inf
+    assert twin.log_density(0, 0, 1) == close_to(np.log(2 / np.pi) / 2)
+    assert np.isnan(twin.log_density(np.nan, 1.5, 2))
+
+
+def test_numpy_broadcasts_across_blocks():
+    lower, upper = np.array([0, 1, 2]), np.array([3, np.inf, 2.5])
+    rho = np.linspace(0, 8, 6000)[:, None]
+    probability = twin.log_probability(lower, upper, rho, 3)
+    density = twin.log_density(np.asfortranarray(lower + rho), rho, 1)
+    assert probability.shape == density.shape == (6000, 3)
+    for i, j in itertools.product([0, 2731, 5999], range(3)):
+        assert probability[i, j] == close_to(twin.log_probability(lower[j], upper[j], rho[i, 0], 3))
+        assert density[i, j] == close_to(twin.log_density(lower[j] + rho[i, 0], rho[i, 0], 1))
+    assert twin.log_probability(lower, upper, rho[:0], 3).shape == (0, 3)
+
+
+def test_numpy_needs_little_memory_beyond_its_result():
+    z, rho = np.linspace(1, 5, 500), np.linspace(0, 8, 1000)[:, None]
+    tracemalloc.start()
+    result = twin.log_probability(z, np.inf, rho, 2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * result.nbytes

@@ -9,20 +9,30 @@
 
 /**
  * Roughly the x at which B turns from level to falling like x^(-(df - 1) / 2).
- * Any positive value is valid; this one is tuned to keep the polynomial short.
+ * The value is tuned to keep the polynomial short.
  */
 real ncchi_knee(data int df) {
   return 0.5 * df + 3 - 1.0 / df;
 }
 
-/** The polynomial with these coefficients, highest power first, at each element of p. */
+/**
+ * A polynomial at each element of p. Its degree must be a multiple of 4.
+ *
+ * Horner's rule in p^4, four terms to a step: the embedded engine builds a model from these
+ * matrix products several times faster than from a long run of elementwise steps.
+ *
+ * @param coefficients highest power first
+ */
 vector ncchi_polynomial(vector p, data vector coefficients) {
-  // Written without fma(), which is the slower form on the embedded engine.
-  vector[rows(p)] value = coefficients[1] * p + coefficients[2];
-  for (k in 3 : rows(coefficients)) {
-    value = value .* p + coefficients[k];
+  int n = rows(p);
+  vector[n] p2 = square(p);
+  vector[n] p4 = square(p2);
+  matrix[n, 4] powers = append_col(append_col(p4, p2 .* p), append_col(p2, p));
+  vector[n] value = powers * coefficients[1 : 4];
+  for (k in 2 : (rows(coefficients) %/% 4)) {
+    value = value .* p4 + powers * coefficients[(4 * k - 3) : (4 * k)];
   }
-  return value;
+  return value + coefficients[rows(coefficients)];
 }
 
 /**
@@ -39,6 +49,11 @@ real ncchi_log_series(real x, real v) {
          + log(stride) - v * log(2);
 }
 
+/** The length of ncchi_table(df): as few terms as the accuracy allows. */
+int ncchi_table_size(data int df) {
+  return df >= 4 && df <= 64 ? 13 : 17;
+}
+
 /**
  * The constants that the density needs. Build them once, in transformed data.
  *
@@ -48,7 +63,7 @@ real ncchi_log_series(real x, real v) {
  * @return the polynomial in p that interpolates the leftover at Chebyshev points
  */
 vector ncchi_table(data int df) {
-  int terms = df >= 4 && df <= 64 ? 13 : 17;
+  int terms = ncchi_table_size(df);
   real knee = ncchi_knee(df);
   row_vector[terms] exponents = reverse(linspaced_row_vector(terms, 0, terms - 1));
   vector[terms] leftover;

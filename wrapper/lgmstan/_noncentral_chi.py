@@ -143,7 +143,8 @@ def _reach(z: Floats, direction: Floats | float, rho: Floats, df: int) -> Floats
     s = np.sqrt((z * rho) ** 2 + half_df**2)
     descent = direction * (z**2 - s - (half_df - 1))
     curvature = z**2 + (half_df - 0.5) * (1 + half_df / s) * (z / (z + (direction + 1))) ** 2
-    reach: Floats = 2 * _FALL * z / (descent + np.sqrt(descent**2 + 2 * _FALL * curvature))
+    root = np.sqrt(descent**2 + 2 * _FALL * curvature)
+    reach: Floats = 2 * _FALL * z / (0.999 * descent + root)  # never zero, even steeply uphill
     return reach
 
 
