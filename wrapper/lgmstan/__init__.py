@@ -1,3 +1,29 @@
-from ._errors import InputError
+"""Exact posteriors for latent Gaussian models, from hand-written Stan programs."""
 
-__all__ = ["InputError"]
+from ._api import fit, hierarchical_normal, load
+from ._errors import ConvergenceWarning, DataWarning, EngineError, InputError, PriorConflictWarning
+from ._export import export, from_cmdstan
+from ._files import read_table
+from ._priors.wishart import covariance_to_theta, theta_to_covariance
+from ._results.comparison import compare
+from ._results.fit import Fit
+from ._version import __version__
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "EngineError",
+    "Fit",
+    "InputError",
+    "PriorConflictWarning",
+    "__version__",
+    "compare",
+    "covariance_to_theta",
+    "export",
+    "fit",
+    "from_cmdstan",
+    "hierarchical_normal",
+    "load",
+    "read_table",
+    "theta_to_covariance",
+]

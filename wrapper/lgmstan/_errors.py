@@ -1,7 +1,11 @@
 """The errors and warnings that users see, and the phrases they share."""
 
 import difflib
+import inspect
+import os
+import warnings
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -45,3 +49,12 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
 def require_choice(argument: str, value: object, choices: Sequence[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise unknown(argument, value, choices)
+
+
+def warn(warning: Warning) -> None:
+    """Issues `warning` from the line of the user's code that led here."""
+    package = str(Path(__file__).parent) + os.sep
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)

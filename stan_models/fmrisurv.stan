@@ -1,0 +1,109 @@
+// The law of fmri.stan, censored and truncated. theta starts with log tau.
+// With F the distribution function and t0 the truncation time, a row's likelihood is
+//
+//   event 0   (1 - F(time))        / (1 - F(t0))
+//   event 1   f(time)              / (1 - F(t0))
+//   event 2   (F(time) - F(t0))    / (1 - F(t0))
+//   event 3   (F(time2) - F(time)) / (1 - F(t0))
+//   event 4   f(time)              / (F(time2) - F(t0))
+functions {
+  #include functions/common.stan
+  #include functions/noncentral_chi.stan
+  #include functions/noncentral_chi_tails.stan
+
+  // The kinds of factor in the likelihood. 0 is a factor of 1.
+  int density_code() { return 1; }
+  int below_code() { return 2; }
+  int above_code() { return 3; }
+  int between_code() { return 4; }
+
+  /** The kind of factor for a value between from and to. */
+  int factor_kind(real from, real to) {
+    if (is_inf(to)) {
+      return from > 0 ? above_code() : 0;
+    }
+    if (from == to) {
+      return density_code();
+    }
+    return from > 0 ? between_code() : below_code();
+  }
+}
+data {
+  #include predictor/data.stan
+  vector<lower=0>[N] time;
+  array[N] int<lower=0, upper=4> event;
+  vector<lower=0>[N] time2;           // read for events 3 and 4 only
+  vector<lower=0>[N] truncation;      // 0 for none
+  vector<lower=0>[N] weight;
+  int<lower=1> df;
+}
+transformed data {
+  #include predictor/transformed_data.stan
+  vector[ncchi_table_size(df)] table = ncchi_table(df);
+  vector[N] root_weight = sqrt(weight);
+
+  // Factor n is row n's numerator, and factor N + n its denominator. Sorting them by kind
+  // lets each kind be one vectorised call.
+  array[2 * N] int owner;
+  array[2 * N] int kind;
+  vector[2 * N] starts;
+  vector[2 * N] ends;
+  vector[2 * N] power = append_row(ones_vector(N), -ones_vector(N));
+  for (n in 1 : N) {
+    starts[n] = root_weight[n] * (event[n] == 2 ? truncation[n] : time[n]);
+    ends[n] = root_weight[n]
+              * (event[n] == 0 ? positive_infinity() : event[n] == 3 ? time2[n] : time[n]);
+    starts[N + n] = root_weight[n] * truncation[n];
+    ends[N + n] = root_weight[n] * (event[n] == 4 ? time2[n] : positive_infinity());
+    for (factor in {n, N + n}) {
+      owner[factor] = n;
+      kind[factor] = factor_kind(starts[factor], ends[factor]);
+    }
+  }
+  int N_exact = count_equal(kind, density_code());
+  int N_below = count_equal(kind, below_code());
+  int N_above = count_equal(kind, above_code());
+  int N_between = count_equal(kind, between_code());
+  array[N_exact] int exact = which_equal(kind, density_code());
+  array[N_below] int below = which_equal(kind, below_code());
+  array[N_above] int above = which_equal(kind, above_code());
+  array[N_between] int between = which_equal(kind, between_code());
+  matrix[ncchi_tail_table_size(df), 4] rule = ncchi_tail_table(df);
+}
+parameters {
+  #include predictor/parameters.stan
+}
+transformed parameters {
+  #include predictor/transformed_parameters.stan
+}
+model {
+  #include predictor/model.stan
+  real root_tau = exp(0.5 * theta[1]);
+  vector[N] rho = root_tau * (root_weight .* exp(eta));
+  if (N_exact > 0) {
+    vector[N_exact] z = root_tau * ends[exact];
+    vector[N_exact] own_rho = rho[owner[exact]];
+    // The last term is what depends on tau in z^(df - 1) and in the Jacobian of time -> z.
+    target += sum(ncchi_log_kernel(z, own_rho, df, table)) + 0.5 * df * N_exact * theta[1];
+  }
+  if (N_below > 0) {
+    vector[N_below] z = root_tau * ends[below];
+    vector[N_below] own_rho = rho[owner[below]];
+    target += dot_product(power[below], ncchi_log_below(z, own_rho, df, table, rule));
+  }
+  if (N_above > 0) {
+    vector[N_above] z = root_tau * starts[above];
+    vector[N_above] own_rho = rho[owner[above]];
+    target += dot_product(power[above], ncchi_log_above(z, own_rho, df, table, rule));
+  }
+  if (N_between > 0) {
+    vector[N_between] from = root_tau * starts[between];
+    vector[N_between] to = root_tau * ends[between];
+    vector[N_between] own_rho = rho[owner[between]];
+    target += dot_product(power[between], ncchi_log_interval(from, to, own_rho, df, table, rule));
+  }
+}
+generated quantities {
+  real prec = exp(theta[1]);
+  #include predictor/generated_quantities.stan
+}

@@ -1,0 +1,3 @@
+#include functions/priors.stan
+#include functions/wishart.stan
+#include functions/effects.stan

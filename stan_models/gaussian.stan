@@ -1,0 +1,103 @@
+// Normal responses with precision weight * tau[stratum]. theta starts with each log tau.
+//
+// One latent term may be integrated out exactly. The rows may be any rotation of the data
+// that keeps their sums of squares, which is how sufficient statistics get in. stratum_rows
+// then counts the original rows.
+functions {
+  #include functions/common.stan
+  #include functions/pooling.stan
+  #include functions/integration.stan
+}
+data {
+  #include predictor/data.stan
+  #include strata/data.stan
+  vector[N] y;
+
+  // The term that is integrated out. K = 0 means none, and then M = D = 0.
+  int<lower=0> K;                     // components
+  int<lower=0> M;                     // units; the rows are sorted by unit
+  int<lower=0, upper=H> integrated_theta;       // where its theta starts
+  int<lower=0, upper=1> integrated_constrained;
+  array[K > 0 ? N : 0] int<lower=1, upper=M> unit;
+  array[K > 0 ? M + 1 : 0] int<lower=1, upper=N + 1> unit_start;  // first rows, then N + 1
+  matrix[K > 0 ? N : 0, K] unit_loading;
+  vector<lower=0>[M] unit_copies;     // units that each stands for, before any rotation
+  int<lower=0> D;                     // the most strata that one unit meets
+  array[D, M] int<lower=1, upper=S> gram_stratum;
+  array[D] matrix[M, packed_size(K)] gram;  // sum of weight * loading' * loading, packed
+}
+transformed data {
+  #include predictor/transformed_data.stan
+  #include strata/transformed_data.stan
+  int first_prec = 1;
+  int K_packed = packed_size(K);
+}
+parameters {
+  #include predictor/parameters.stan
+}
+transformed parameters {
+  #include predictor/transformed_parameters.stan
+}
+model {
+  #include predictor/model.stan
+  vector[S] log_tau = head(theta, S);
+  if (pooled) {
+    target += log_sum_exp(nu0_log_weights(log_tau, theta[S + 1], nu0_values, nu0_base));
+  }
+
+  vector[S] tau = exp(log_tau);
+  vector[N] precision = weight .* tau[stratum];
+  vector[N] residual = y - eta;
+  if (K > 0) {
+    vector[K_packed] own_theta = segment(theta, integrated_theta, K_packed);
+    matrix[K, K] L = precision_factor(own_theta, K);
+    if (K > 1) {
+      target += wishart_log_prior(own_theta, L, theta_param[integrated_theta, 1],
+                                  segment(theta_param[ : , 2], integrated_theta, K_packed));
+    }
+    vector[N] weighted_residual = precision .* residual;
+    matrix[M, K_packed] information = unit_information(tau, gram, gram_stratum);
+    matrix[M, K] score = unit_score(weighted_residual, unit_loading, unit_start);
+    // The integral is the density at the effects' conditional mean, times a determinant.
+    // Unlike the expanded square, this form loses no digits when the noise is tiny.
+    vector[M * K + 1] term = conditional_effects(L, information, score, rep_matrix(0, M, K),
+                                                 unit_copies, integrated_constrained);
+    target += term[M * K + 1];
+    for (i in 1 : K) {
+      residual -= unit_loading[ : , i] .* segment(term, (i - 1) * M + 1, M)[unit];
+    }
+  }
+  target += 0.5 * (dot_product(stratum_rows, log_tau) - dot_product(precision, square(residual)));
+}
+generated quantities {
+  #include strata/generated_quantities.stan
+  #include predictor/generated_quantities.stan
+
+  // The integrated term, with its effects drawn back. These need unrotated units.
+  vector[report * K] integrated_prec;
+  vector[report * K] integrated_sd;
+  vector[report * (K_packed - K)] integrated_cor;
+  vector[report * M * K] integrated_effects;  // component by component
+  if (report && K > 0) {
+    matrix[K, K] L = precision_factor(segment(theta, integrated_theta, K_packed), K);
+    vector[K_packed] packed = sds_and_correlations(L);
+    integrated_prec = rows_dot_self(L);
+    integrated_sd = head(packed, K);
+    integrated_cor = tail(packed, K_packed - K);
+
+    vector[N] residual = y - eta_center;
+    if (P > 0) {
+      residual -= X_scaled * beta_raw;
+    }
+    for (e in 1 : E) {
+      residual -= effect_loading[e] .* effects[effect_index[e]];
+    }
+    vector[N] weighted_residual = weight .* prec[stratum] .* residual;
+    matrix[M, K_packed] information = unit_information(prec, gram, gram_stratum);
+    matrix[M, K] score = unit_score(weighted_residual, unit_loading, unit_start);
+    matrix[M, K] innovation = to_matrix(to_vector(normal_rng(zeros_vector(M * K), 1)), M, K);
+    vector[M * K + 1] term
+      = conditional_effects(L, information, score, innovation, unit_copies, integrated_constrained);
+    integrated_effects = head(term, M * K);
+  }
+}

@@ -1,0 +1,188 @@
+"""The calls that make a Fit."""
+
+import inspect
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from ._errors import unknown
+from ._inference import Options, infer
+from ._model import Model, Spec, build_model
+from ._model.lecture import LECTURE_PRIORS, lecture_model
+from ._model.spec import COLUMN_ARGUMENTS
+from ._model.table import as_table, attach
+from ._results.fit import Fit
+from ._types import Column, Data, FilePath, Settings
+
+_RUN_ARGUMENTS = (
+    *("method", "engine", "chains", "draws", "warmup"),
+    *("seed", "progress", "target_accept", "prior_only"),
+)
+
+
+def fit(
+    formula: str,
+    data: Data,
+    family: str = "gaussian",
+    *,
+    strata: Column | None = None,
+    weights: Column | None = None,
+    scale: Column | None = None,
+    exposure: Column | None = None,
+    pool_strata: bool = False,
+    hyper: Settings | None = None,
+    fixed: Settings | None = None,
+    priors: str = "documented",
+    zeros: str = "error",
+    method: str = "nuts",
+    engine: str = "auto",
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+    target_accept: float | None = None,
+    prior_only: bool = False,
+) -> Fit:
+    """Fits a latent Gaussian model.
+
+    Args:
+        formula: such as `"y ~ x + C(site) + (1 + t | id)"`.
+        data: a DataFrame, a dict of arrays, or the path of a CSV, TSV, xlsx or Parquet file.
+        family: "gaussian", "tstrata", "fmri", "fmrisurv" or "poisson".
+        strata: a column's name or an array. Each level gets a precision of its own.
+        weights: a column's name or an array, which multiplies each row's precision.
+        scale: another name for `weights`.
+        exposure: a column's name or an array, which multiplies each row's Poisson mean.
+        pool_strata: draw the strata's precisions from a common, estimated gamma law.
+        hyper: for each hyperparameter or latent term, its "prior", "param", "initial" (on the
+            internal scale θ) and "fixed".
+        fixed: for each fixed effect, the "mean" and "prec" of its normal prior.
+        priors: "documented", or "scaled" for weak priors in the data's own units.
+        zeros: what fmri does with a response of 0: "error", "drop" or "censor".
+        method: "nuts", or "laplace" for importance sampling from the mode.
+        engine: "embedded", "cmdstan", or "auto" for CmdStan where it works.
+        chains: how many chains to run.
+        draws: how many draws to keep from each.
+        warmup: iterations of adaptation. By default a short run, and a long one if that fails.
+        seed: the same seed and engine give the same draws.
+        progress: show a bar. By default, on a terminal or in a notebook.
+        target_accept: NUTS's target acceptance rate. Nearer 1 means smaller steps.
+        prior_only: draw from the prior alone.
+
+    Raises:
+        InputError: before Stan starts, if the data or an argument cannot be used.
+        EngineError: if the engine is missing or fails.
+    """
+    return _fit(locals())
+
+
+def hierarchical_normal(
+    data: Data,
+    response: str,
+    group: str,
+    variances: str = "group",
+    *,
+    mu0: float | None = None,
+    gamma0_sq: float | None = None,
+    eta0: float | None = None,
+    tau0_sq: float | None = None,
+    alpha: float | None = None,
+    a: float | None = None,
+    b: float | None = None,
+    nu0: float | None = None,
+    sigma0_sq: float | None = None,
+    method: str = "nuts",
+    engine: str = "auto",
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+    target_accept: float | None = None,
+    prior_only: bool = False,
+) -> Fit:
+    """Fits y ~ N(θⱼ, σⱼ²) with θⱼ ~ N(μ, τ²). A prior left out is scaled to the data.
+
+    Args:
+        data: a DataFrame, a dict of arrays, or a file's path.
+        response: the column of y.
+        group: the column of j.
+        variances: "group" for a σⱼ² ~ IG(ν₀/2, ν₀σ₀²/2) in each group, or "common" for one σ².
+        mu0: the mean of μ's normal prior.
+        gamma0_sq: the variance of μ's normal prior.
+        eta0: η₀ in τ² ~ IG(η₀/2, η₀τ₀²/2).
+        tau0_sq: τ₀² in the same.
+        alpha: with group variances, α in p(ν₀) ∝ exp(-α ν₀) on 1 to 5000.
+        a: with group variances, the shape of σ₀²'s gamma prior.
+        b: its rate.
+        nu0: with a common variance, ν₀ in σ² ~ IG(ν₀/2, ν₀σ₀²/2).
+        sigma0_sq: σ₀² in the same.
+        method: "nuts", "gibbs" for the semi-conjugate Gibbs sampler, or "laplace".
+        engine: as in `fit`.
+        chains: as in `fit`.
+        draws: as in `fit`.
+        warmup: as in `fit`.
+        seed: as in `fit`.
+        progress: as in `fit`.
+        target_accept: as in `fit`.
+        prior_only: as in `fit`.
+    """
+    return _fit(locals())
+
+
+def load(path: FilePath) -> Fit:
+    """Reads a fit that `Fit.save` wrote. Nothing in the file is run as code.
+
+    Args:
+        path: the file.
+    """
+    from ._storage import load_fit
+
+    return load_fit(path)
+
+
+def check_names(arguments: dict[str, Any], *, lecture: bool = False) -> None:
+    """Refuses a keyword that `fit`, or `hierarchical_normal`, does not take."""
+    known = inspect.signature(hierarchical_normal if lecture else fit).parameters
+    for name in arguments:
+        if name not in known:
+            raise unknown("argument", name, known)
+
+
+def read_options(arguments: dict[str, Any]) -> Options:
+    return Options(**{name: arguments[name] for name in _RUN_ARGUMENTS if name in arguments})
+
+
+def read_spec(arguments: dict[str, Any], table: pd.DataFrame) -> Spec:
+    """From `fit`'s arguments. Those given as arrays become columns of `table`."""
+    own = {k: v for k, v in arguments.items() if k not in ("data", *_RUN_ARGUMENTS)}
+    columns = {name: attach(table, name, own.get(name)) for name in COLUMN_ARGUMENTS}
+    return Spec(**own | columns)
+
+
+def _model(arguments: dict[str, Any], table: pd.DataFrame) -> Model:
+    if "formula" in arguments:
+        return build_model(read_spec(arguments, table), table)
+    names = ("response", "group", "variances", *LECTURE_PRIORS)
+    return lecture_model({name: arguments.get(name) for name in names}, table)
+
+
+def _fit(arguments: dict[str, Any], start: dict[str, float] | None = None) -> Fit:
+    options, table = read_options(arguments), as_table(arguments["data"])
+    return Fit(infer(_model(arguments, table), options, start), table)._announced()
+
+
+def refit(earlier: Fit, changes: dict[str, Any]) -> Fit:
+    model, run = earlier._model, earlier._run
+    arguments = asdict(model.spec)
+    arguments = arguments.pop("lecture") or arguments
+    check_names(changes, lecture=model.spec.lecture is not None)
+    # The fit's own copy of its columns stands, whatever the user has done to theirs since.
+    data = model.source
+    if earlier._table is not None:
+        data = earlier._table.drop(columns=data.columns).assign(**{n: data[n].array for n in data})
+    arguments |= {name: getattr(run.options, name) for name in _RUN_ARGUMENTS}
+    arguments |= {"data": data, "seed": run.options.seed + 1} | changes
+    return _fit(arguments, earlier.mode.dropna().to_dict())

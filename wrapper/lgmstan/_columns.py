@@ -1,0 +1,137 @@
+"""Reads a table's columns as numbers or as levels, whatever their dtype."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ._errors import InputError, listing
+from ._files import require_unmixed
+from ._types import Bools, Floats, Ints
+
+_NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
+
+
+def refuse_rows(bad: Bools, index: pd.Index, problem: str, cure: str = "") -> None:
+    """Raises an InputError that lists the `bad` rows by their labels, if there are any."""
+    if bad.any():
+        rows = "row" if bad.sum() == 1 else "rows"
+        raise InputError(f"{problem} in {rows} {listing(index[bad].tolist())}. {cure}".strip())
+
+
+def require_finite(values: Floats, name: str, index: pd.Index) -> None:
+    cure = "Correct or drop those rows."
+    refuse_rows(~np.isfinite(values), index, f"{name!r} is infinite or undefined", cure)
+
+
+def _is_numeric(values: pd.Series | pd.Index) -> bool:
+    return pd.api.types.infer_dtype(values, skipna=True) in _NUMERIC
+
+
+def is_categorical(table: pd.DataFrame, name: str) -> bool:
+    """Whether a covariate is a factor. Numbers written as text are refused, not guessed at."""
+    column = table[name]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return True
+    if _is_numeric(column):
+        return False
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if kind.startswith(("date", "time", "period", "complex")):
+        raise InputError(
+            f"Column {name!r} holds {kind} values. Convert it to numbers, "
+            f"or write C({name}) for a factor."
+        )
+    require_unmixed(column, name)
+    return True
+
+
+def as_numbers(table: pd.DataFrame, name: str) -> Floats:
+    """A new float array, with NaN for what is missing."""
+    column = table[name]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return np.array(column.to_numpy(), dtype=float)
+    present = column.notna().to_numpy()
+    if present.any() and not _is_numeric(column):
+        require_unmixed(column, name)
+        example = column[present].iloc[0]
+        raise InputError(f"Column {name!r} must hold numbers, but holds {str(example)!r}.")
+    values = np.full(len(column), np.nan)
+    values[present] = column[present].to_numpy(dtype=float)
+    return values
+
+
+def plain_label(value: object) -> object:
+    """A level as a built-in value. Gaps turn integer columns into floats: 1.0 is level 1."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def _distinct(table: pd.DataFrame, name: str) -> tuple[Ints, list[object]]:
+    """Codes, and the labels that occur: in a category's own order, or else sorted."""
+    try:
+        codes, values = pd.factorize(table[name], sort=True)
+    except TypeError:
+        raise InputError(f"Column {name!r} holds values that cannot be levels.") from None
+    return codes, [plain_label(value) for value in values]
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The levels of a factor, or of several crossed, that occur in the fitted table."""
+
+    labels: tuple[object, ...]
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, *names: str) -> Self:
+        _, labels = cls.read(table, names)
+        printed = pd.Index([str(label) for label in labels])
+        if printed.has_duplicates:
+            raise InputError(
+                f"Different levels of {':'.join(names)!r} are both written "
+                f"{printed[printed.duplicated()][0]!r}. Give the column one type, or rename one."
+            )
+        return cls(tuple(labels))
+
+    @staticmethod
+    def read(table: pd.DataFrame, names: Sequence[str]) -> tuple[Ints, list[object]]:
+        if len(names) == 1:
+            return _distinct(table, names[0])
+        parts = [_distinct(table, name) for name in names]
+        stacked = np.column_stack([codes for codes, _ in parts])
+        cells, codes = np.unique(stacked, axis=0, return_inverse=True)
+        return codes.ravel(), [
+            ":".join(str(labels[code]) for (_, labels), code in zip(parts, cell, strict=True))
+            for cell in cells
+        ]
+
+    def encode(self, table: pd.DataFrame, *names: str) -> tuple[Ints, list[object]]:
+        """Each row's position among the levels, and the unseen labels, which follow them."""
+        codes, labels = self.read(table, names)
+        # Matching the printed form lets the 308 of a file find the "308" of a DataFrame.
+        positions = {str(label): position for position, label in enumerate(self.labels)}
+        unseen = [label for label in labels if str(label) not in positions]
+        positions |= {str(label): len(self) + extra for extra, label in enumerate(unseen)}
+        return np.array([positions[str(label)] for label in labels], dtype=int)[codes], unseen
+
+    def codes(self, table: pd.DataFrame, name: str) -> Ints:
+        codes, unseen = self.encode(table, name)
+        if unseen:
+            raise InputError(
+                f"Column {name!r} has the level(s) {listing(unseen)}, which no fitted row has. "
+                f"The fit knows {listing(self.labels)}."
+            )
+        return codes
+
+    def categorical(self, table: pd.DataFrame, name: str) -> pd.Categorical:
+        categories = pd.Index(self.labels, dtype=object)
+        return pd.Categorical.from_codes(self.codes(table, name), categories=categories)

@@ -1,0 +1,1 @@
+"""Draws under the model's names, and how far they can be trusted."""

@@ -1,0 +1,92 @@
+"""Whether a run can be trusted, and what to try if not."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._engines.base import MAX_TREE_DEPTH
+from .posterior import Posterior
+
+R_HAT_LIMIT = 1.01
+LEAST_ESS = 400
+PARETO_K_LIMIT = 0.7
+_LEAST_BFMI = 0.2
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The worst values over the summary's rows and the sampled effects."""
+
+    r_hat: float = np.nan
+    ess_bulk: float = np.nan
+    ess_tail: float = np.nan
+    divergences: int = 0
+    max_treedepth_hits: int = 0
+    bfmi: float = np.nan
+    pareto_k: float = np.nan
+    worst: dict[str, str] = field(default_factory=dict)  # whose "r_hat" and "ess" those are
+
+    @property
+    def ess(self) -> float:
+        return min(self.ess_bulk, self.ess_tail)
+
+    def failures(self, least_ess: float = LEAST_ESS, r_hat: float = R_HAT_LIMIT) -> list[str]:
+        found = []
+        if self.divergences:
+            found.append(f"{self.divergences} transition(s) diverged")
+        if self.r_hat > r_hat:
+            found.append(f"R-hat is {self.r_hat:.3f} for {self.worst['r_hat']}")
+        if self.ess < least_ess:
+            whose = f" for {self.worst['ess']}" if self.worst else ""
+            found.append(f"the effective sample size is only {self.ess:.0f}{whose}")
+        if self.bfmi < _LEAST_BFMI:
+            found.append(f"the energy fraction E-BFMI is only {self.bfmi:.2f}")
+        if self.pareto_k > PARETO_K_LIMIT:
+            found.append(f"Pareto k is {self.pareto_k:.2f}, above {PARETO_K_LIMIT}")
+        return found
+
+    def warning(self, method: str, rival: str | None = None) -> str | None:
+        """`rival` names a hyperparameter along which the posterior has a second mode."""
+        failures = self.failures()
+        if not failures:
+            return None
+        if method == "laplace":
+            advice = "The approximation at the mode does not fit well enough. Use method='nuts'."
+            if self.pareto_k <= PARETO_K_LIMIT:
+                advice = "Ask for more draws, or use method='nuts'."
+        elif rival:
+            advice = (
+                f"The posterior has a second mode, in {rival}, most likely made by a prior. "
+                "Try priors='scaled', or many more draws."
+            )
+        elif self.divergences:
+            advice = "Try target_accept=0.999, priors='scaled', or tighter priors on the variances."
+        else:
+            advice = "Try more draws" + (", or method='nuts'." if method == "gibbs" else ".")
+        return f"These draws may not represent the posterior: {'; '.join(failures)}. {advice}"
+
+
+def check_chains(posterior: Posterior) -> Convergence:
+    summary = posterior.summary
+    names, checks = summary.index.tolist(), [summary.to_numpy()[:, -3:]]
+    for term in posterior.model.sampled:
+        series = posterior.effects(term).reshape(len(posterior), -1).T
+        names += [f"an effect of {term.name}"] * len(series)
+        checks.append(posterior.checks(series)[:, -3:])
+    bulk, tail, r_hat = np.vstack(checks).T
+    # Only a whole number can rightly stay put. Anything else that does is stuck.
+    r_hat = np.where(np.isnan(r_hat), np.where(np.equal(names, "nu0"), 1.0, np.inf), r_hat)
+    statistics = posterior.statistics
+    bfmi = np.nan
+    if "energy" in statistics:
+        energy = statistics["energy"]
+        bfmi = float(np.min(np.mean(np.diff(energy) ** 2, axis=1) / energy.var(axis=1)))
+    return Convergence(
+        r_hat=float(r_hat.max()),
+        ess_bulk=float(bulk.min()),
+        ess_tail=float(tail.min()),
+        divergences=int(np.sum(statistics.get("diverging", 0))),
+        max_treedepth_hits=int(np.sum(statistics.get("tree_depth", np.zeros(1)) >= MAX_TREE_DEPTH)),
+        bfmi=bfmi,
+        worst={"r_hat": names[r_hat.argmax()], "ess": names[np.minimum(bulk, tail).argmin()]},
+    )

@@ -1,0 +1,105 @@
+"""A model's draws, whichever method made them."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .._limits import STORED_DRAWS
+from .._model import Model, Term
+from .._stan.coordinates import Parameters
+from .._stan.integrated import draw_integrated
+from .._types import Floats
+from .quantities import Quantity, lecture_quantities, natural_quantities
+from .statistics import CHECKS, ESTIMATES, chain_checks, estimates
+
+SUMMARY_COLUMNS = pd.Index([*ESTIMATES, *CHECKS])
+
+
+class Stream(IntEnum):
+    """Each use of randomness has its own, so the order of a user's calls changes nothing."""
+
+    SAMPLER = 0
+    NU0 = 1
+    EFFECTS = 2
+    NEW_GROUPS = 3
+    NEW_RESPONSES = 4
+    PRIOR = 5
+
+
+def generator(seed: int, stream: Stream) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream),)))
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The draws run chain after chain. What Stan summed or integrated out is drawn on demand."""
+
+    model: Model
+    parameters: Parameters
+    chains: int
+    seed: int
+    statistics: dict[str, Floats] = field(default_factory=dict)  # the sampler's; chains by draws
+    given_nu0: Floats | None = None
+    # Draws that are not a Markov chain are worth this many independent ones.
+    effective_size: float | None = None
+
+    def __len__(self) -> int:
+        return len(self.parameters.theta)
+
+    @cached_property
+    def nu0(self) -> Floats | None:
+        hypers, theta = self.model.hypers, self.parameters.theta
+        if self.given_nu0 is not None or hypers.pooling is None:
+            return self.given_nu0
+        rng = generator(self.seed, Stream.NU0)
+        return hypers.pooling.draw_nu0(rng, theta[:, hypers.strata], theta[:, hypers.strata.stop])
+
+    def effects(self, term: Term) -> Floats:
+        """Draws by components by units."""
+        known = self.parameters.effects
+        return known[term.name] if term.name in known else self._drawn_back
+
+    @cached_property
+    def _drawn_back(self) -> Floats:
+        term = self.model.integrated
+        assert term
+        STORED_DRAWS.check(len(self) * term.size)
+        rng = generator(self.seed, Stream.EFFECTS)
+        return draw_integrated(self.model, term, self.parameters, rng)
+
+    @cached_property
+    def quantities(self) -> list[Quantity]:
+        model = self.model
+        with np.errstate(over="ignore"):
+            if model.spec.lecture:
+                effects = self.effects(model.terms[0])
+                return lecture_quantities(model, self.parameters, self.nu0, effects)
+            return natural_quantities(model, self.parameters, self.nu0)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self.table_of(self.quantities)
+
+    def table_of(self, quantities: list[Quantity]) -> pd.DataFrame:
+        names = [name for quantity in quantities for name in quantity.row_names]
+        series = np.vstack([np.empty((0, len(self))), *(q.values for q in quantities)])
+        return self.table(series, pd.Index(names, name="parameter"))
+
+    def table(self, series: Floats, index: pd.Index) -> pd.DataFrame:
+        """The summary's columns for each row of draws."""
+        series = np.ascontiguousarray(series)
+        values = estimates(series)
+        return pd.DataFrame(np.hstack([values, self.checks(series)]), index, SUMMARY_COLUMNS)
+
+    def checks(self, series: Floats) -> Floats:
+        if self.effective_size is None:
+            return chain_checks(series, self.chains)
+        checks = np.tile(
+            [np.nan, self.effective_size, self.effective_size, np.nan], (len(series), 1)
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            checks[:, 0] = series.std(axis=1, ddof=1) / np.sqrt(self.effective_size)
+        return checks

@@ -1,0 +1,64 @@
+"""Reads the CSV files that CmdStan's sampler writes."""
+
+import io
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import InputError
+from .._types import Floats
+from .base import STATISTICS, Chains
+
+_SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\S+)")
+
+
+def is_sampler_output(path: Path) -> bool:
+    with path.open("rb") as file:
+        return re.search(rb"^#\s*method\s*=\s*sample", file.read(4096), re.MULTILINE) is not None
+
+
+def read_chain(path: Path) -> tuple[dict[str, str], list[str], Floats]:
+    """The run's settings, its column names, and its draws after warm-up."""
+    lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
+    settings = {match[1]: match[2] for line in lines if (match := _SETTING.match(line))}
+    table = [line for line in lines if line.strip() and not line.startswith("#")]
+    try:
+        thin = int(settings["thin"])
+        expected = math.ceil(int(settings["num_samples"]) / thin)
+        saved = settings["save_warmup"] in ("1", "true")
+        skipped = math.ceil(int(settings["num_warmup"]) / thin) if saved else 0
+    except (KeyError, ValueError):
+        raise InputError(f"{path.name} lacks the comments that CmdStan writes first.") from None
+    rows = table[1 + skipped :]
+    has_footer = any("Elapsed Time" in line for line in lines[-8:])
+    if len(rows) != expected or not expected or not has_footer:
+        raise InputError(
+            f"{path.name} is unfinished or edited: it holds {len(rows)} of {expected} draws"
+            f"{'' if has_footer else ', and no closing lines'}. Run that chain again."
+        )
+    names = table[0].split(",")
+    try:
+        values = np.loadtxt(io.StringIO("\n".join(rows)), delimiter=",", ndmin=2)
+    except ValueError as error:
+        raise InputError(f"{path.name} is damaged: {error}") from None
+    if values.shape[1] != len(names) or not set(STATISTICS) <= set(names):
+        raise InputError(f"{path.name} does not have the columns of a NUTS run.")
+    return settings, names, values
+
+
+def read_chains(paths: Sequence[Path], variables: Sequence[str]) -> tuple[Chains, dict[str, str]]:
+    """The draws, and the first chain's settings. Matrices come flat, column by column."""
+    settings, names, tables = zip(*map(read_chain, paths), strict=True)
+    for path, own_names, table in zip(paths, names, tables, strict=True):
+        if own_names != names[0] or len(table) != len(tables[0]):
+            raise InputError(f"{path.name} and {paths[0].name} differ in their columns or length.")
+    draws = np.stack(tables)
+    stems = np.array([name.partition(".")[0] for name in names[0]])
+    chains = Chains(
+        {name: draws[:, :, stems == name] for name in variables},
+        {new: draws[:, :, names[0].index(old)] for old, new in STATISTICS.items()},
+    )
+    return chains, settings[0]

@@ -1,0 +1,20 @@
+"""The likelihoods. A family is one class here, one Stan program and one test file."""
+
+from .._errors import require_choice
+from .base import Censoring, Family, HyperSpec, Observations
+from .fmri import Fmri, FmriSurv
+from .gaussian import Gaussian
+from .poisson import Poisson
+from .tstrata import TStrata
+
+FAMILIES: dict[str, Family] = {
+    family.name: family for family in (Gaussian(), TStrata(), Fmri(), FmriSurv(), Poisson())
+}
+
+
+def family_named(name: str) -> Family:
+    require_choice("family", name, tuple(FAMILIES))
+    return FAMILIES[name]
+
+
+__all__ = ["FAMILIES", "Censoring", "Family", "HyperSpec", "Observations", "family_named"]

@@ -1,0 +1,132 @@
+"""Magnitudes: w τ y² is non-central χ² with non-centrality w τ λ², and log λ = η."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._columns import refuse_rows
+from .._errors import InputError
+from .._noncentral_chi import log_density, log_probability
+from .._priors.scalar import LogGamma
+from .._priors.transforms import IDENTITY, LOG
+from .._types import Floats
+from .base import Family, HyperSpec, Observations, rough_log_precisions
+
+LARGEST_DF = 256
+
+
+class Fmri(Family):
+    name = "fmri"
+    hypers = (
+        HyperSpec("prec", LOG, LogGamma(10, 10), initial=0),
+        HyperSpec("df", IDENTITY, prior=None, initial=4, largest=LARGEST_DF),
+    )
+    link = LOG
+    flat_intercept = False
+    has_zeros_rule = True
+    levels_off = True
+
+    def program(self, observations: Observations) -> str:
+        return "fmrisurv" if observations.censoring else "fmri"
+
+    def check_response(self, y: Floats, name: str, index: pd.Index) -> None:
+        refuse_rows(y < 0, index, f"{name!r} is negative", "A magnitude cannot be.")
+        cure = "Pass zeros='censor' if these were rounded down to 0, or zeros='drop'."
+        refuse_rows(y == 0, index, f"{name!r} is 0", cure)
+
+    def check_flat_prior(self, observations: Observations, column: Floats, name: str) -> None:
+        raise InputError(
+            f"The {self.name} likelihood levels off as the signal vanishes, so a flat prior on "
+            f"{name!r} has no proper posterior. Give it a positive prec."
+        )
+
+    def stan_data(self, observations: Observations) -> dict[str, Any]:
+        shared = {"weight": observations.weight, "df": observations.constants["df"]}
+        if observations.censoring is None:
+            return shared | {"y": observations.y}
+        return shared | {"time": observations.y} | vars(observations.censoring)
+
+    def log_likelihood(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
+        df, y, censoring = observations.constants["df"], observations.y, observations.censoring
+        root, signal = np.broadcast_arrays(np.sqrt(observations.precision(theta)), np.exp(eta))
+        rho = root * signal
+        result = log_density(root * y, rho, df) + np.log(root)
+        if censoring is None:
+            return result
+
+        def log_mass(bounds: tuple[Floats, Floats], rows: Any) -> Floats:
+            lower, upper = (root[..., rows] * bound[rows] for bound in bounds)
+            return log_probability(lower, upper, rho[..., rows], df)
+
+        censored = ~censoring.is_exact
+        result[..., censored] = log_mass(censoring.interval(y), censored)
+        opens, closes = censoring.window()
+        truncated = (opens > 0) | np.isfinite(closes)
+        result[..., truncated] -= log_mass((opens, closes), truncated)
+        return result
+
+    def simulate(
+        self, rng: np.random.Generator, observations: Observations, eta: Floats, theta: Floats
+    ) -> Floats:
+        sd = observations.precision(theta) ** -0.5
+        along = rng.normal(np.exp(eta), sd)
+        across = rng.gamma((observations.constants["df"] - 1) / 2, 2, along.shape)
+        return np.hypot(along, sd * np.sqrt(across))
+
+    def log_survival(
+        self, observations: Observations, eta: Floats, theta: Floats, time: float
+    ) -> Floats:
+        root = np.sqrt(observations.precision(theta))
+        df = observations.constants["df"]
+        return log_probability(root * time, math.inf, root * np.exp(eta), df)
+
+    def rough_predictor(self, observations: Observations) -> Floats:
+        return np.log(_typical_values(observations))
+
+    def noise_scale(self, observations: Observations, residual: Floats) -> float:
+        # Where there is no signal, the whole magnitude is noise.
+        return float(np.sqrt(np.mean(observations.weight * _typical_values(observations) ** 2)))
+
+    def rough_theta(self, observations: Observations, eta: Floats, variance: Floats) -> Floats:
+        # Magnitudes sit on a floor of noise, which a line in the signal takes out.
+        signal, y = np.exp(eta), _typical_values(observations)
+        line = np.column_stack([np.ones(len(y)), signal / signal.max()])
+        squares = (y - line @ np.linalg.lstsq(line, y)[0]) ** 2 + signal**2 * np.minimum(
+            variance, 1
+        )
+        return rough_log_precisions(observations, squares + 1e-12 * y**2)
+
+    def working_data(
+        self, observations: Observations, eta: Floats, theta: Floats
+    ) -> tuple[Floats, Floats]:
+        # Gauss-Newton on the approximate mean. Expanding no lower than half the noise sd keeps
+        # the iteration off the plateau of no signal.
+        precision = observations.precision(theta)
+        at = np.maximum(eta, np.log(0.5 / np.sqrt(precision)))
+        signal_sq = np.exp(2 * at)
+        mean = np.sqrt(signal_sq + (observations.constants["df"] - 0.5) / precision)
+        slope = signal_sq / mean
+        step = np.clip((_typical_values(observations) - mean) / slope, -4, 4)
+        return precision * slope**2, at + step
+
+
+class FmriSurv(Fmri):
+    """The same law, censored and truncated."""
+
+    name = "fmrisurv"
+    is_censored = True
+    has_zeros_rule = False
+
+    def check_response(self, y: Floats, name: str, index: pd.Index) -> None:
+        cure = "For a value known only to lie below t, give time t and event 2."
+        refuse_rows(y <= 0, index, f"{name!r} is not positive", cure)
+
+
+def _typical_values(observations: Observations) -> Floats:
+    """The responses, with a value from its interval for each that is censored."""
+    if observations.censoring is None:
+        return observations.y
+    lower, upper = observations.censoring.interval(observations.y)
+    return np.where(np.isfinite(upper), (lower + upper) / 2, 1.2 * lower)

@@ -1,0 +1,161 @@
+"""Sorts a formula's parts into response, fixed effects, offsets and latent terms."""
+
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any
+
+from .._arguments import flag, settings, whole
+from .._errors import InputError, require_choice
+from .._limits import EFFECTS
+from .design import Effects
+from .expressions import Expression, literal
+from .tokens import Token, Tokens, call_arguments, column_name, spell, split, tokenize
+
+LARGEST_ORDER = 24
+_SURV_ARGUMENTS = ("time", "event", "time2", "truncation")
+_F_ARGUMENTS = ("index", "weights", "model", "order", "n", "constr", "hyper")
+
+
+@dataclass(frozen=True)
+class LatentSpec:
+    """A latent term as written: `(slopes | groups)` or `f(index, ...)`."""
+
+    name: str
+    groups: tuple[str, ...]
+    slopes: Effects | None = None
+    weights: Expression | None = None
+    order: int = 1
+    n: int | None = None  # given where the index counts the effects from 1
+    constrained: bool = False
+    hyper: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        loading = self.slopes or self.weights
+        return self.groups + (loading.columns if loading else ())
+
+
+@dataclass(frozen=True)
+class Formula:
+    response: Expression
+    censoring: dict[str, Expression]  # surv()'s other arguments
+    fixed: Effects
+    offsets: tuple[Expression, ...]
+    latent: tuple[LatentSpec, ...]
+
+    @property
+    def response_columns(self) -> tuple[str, ...]:
+        return tuple(c for part in (self.response, *self.censoring.values()) for c in part.columns)
+
+    @property
+    def predictor_columns(self) -> tuple[str, ...]:
+        parts: list[Effects | Expression | LatentSpec] = [self.fixed, *self.offsets, *self.latent]
+        return tuple(dict.fromkeys(column for part in parts for column in part.columns))
+
+
+def parse_formula(text: str) -> Formula:
+    if not isinstance(text, str):
+        raise InputError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
+    return _parse(text)
+
+
+@lru_cache(maxsize=64)
+def _parse(text: str) -> Formula:
+    sides = [run for _, run in split(tokenize(text), ["~"])]
+    if len(sides) != 2 or not all(sides):
+        raise InputError(f"A formula reads 'response ~ terms', with one ~. Got {text!r}.")
+    fixed = [Token("number", "1")]
+    offsets: list[Expression] = []
+    latent: list[LatentSpec] = []
+    for sign, run in split(sides[1], ["+", "-"]):
+        alone = run[0] if len(run) == 1 and sign != "-" else Token("", "")
+        if alone.is_call("offset") and alone.inner:
+            offsets.append(Expression(alone.inner))
+        elif alone.is_call("f"):
+            latent.append(_f_term(alone))
+        elif alone.kind == "bracket" and any(t.is_symbol("|", "||") for t in alone.inner):
+            latent += _bar_terms(alone)
+        elif sign or run:
+            fixed += [Token("symbol", sign or "+"), *run]
+    response, censoring = _response(sides[0])
+    return Formula(response, censoring, Effects(fixed), tuple(offsets), _named_apart(latent))
+
+
+def _response(tokens: Tokens) -> tuple[Expression, dict[str, Expression]]:
+    if len(tokens) == 1 and tokens[0].is_call("surv"):
+        arguments = call_arguments(tokens[0], _SURV_ARGUMENTS, positional=4)
+        if "time" not in arguments or "event" not in arguments:
+            raise InputError(f"{tokens[0]} needs a time and an event.")
+        parts = {name: Expression(run) for name, run in arguments.items()}
+        return parts.pop("time"), parts
+    if len(tokens) > 1:
+        raise InputError(
+            f"Cannot read the response {spell(tokens)!r}. Put arithmetic inside I(...), "
+            "and a column name with spaces in backticks."
+        )
+    return Expression(tokens), {}
+
+
+def _f_term(call: Token) -> LatentSpec:
+    arguments = call_arguments(call, _F_ARGUMENTS, positional=2)
+    index = column_name(arguments.pop("index", []))
+    if index is None:
+        raise InputError(f"The first argument of {call} must be a column.")
+    weights = Expression(arguments.pop("weights")) if "weights" in arguments else None
+    options = {name: literal(run) for name, run in arguments.items()}
+    model = options.get("model", "iid")
+    require_choice("latent model", model, ("iid", "iidkd"))
+    order, n = 1, options.get("n")
+    if model == "iidkd":
+        if "order" not in options or n is None:
+            raise InputError(f"f({index}, model='iidkd') needs order and n, the count of effects.")
+        order = whole(options["order"], f"order in f({index})", 2, LARGEST_ORDER)
+    elif "order" in options:
+        raise InputError(f"order in f({index}) belongs to model='iidkd'.")
+    if n is not None:
+        n = whole(n, f"n in f({index})", 1)
+        EFFECTS.check(n)
+        if n % order:
+            raise InputError(f"n={n} in f({index}) must be divisible by order={order}.")
+    return LatentSpec(
+        name=index,
+        groups=(index,),
+        weights=weights,
+        order=order,
+        n=n,
+        constrained=flag(options.get("constr", False), f"constr in f({index})"),
+        hyper=settings(options.get("hyper", {}), f"hyper in f({index})"),
+    )
+
+
+def _bar_terms(bracket: Token) -> list[LatentSpec]:
+    (_, left), (bar, right), *more = split(bracket.inner, ["|", "||"])
+    factors = split(right, ["/", ":"])
+    names = [name for _, run in factors if (name := column_name(run))]
+    if more or not left or len(names) < len(factors) or bracket.text != "(":
+        raise InputError(f"Cannot read {bracket}. Write (1 | g), (1 + x | g) or (1 | outer/inner).")
+    if bar == "||":
+        raise InputError(f"Write {bracket} as separate terms, as in (1 | g) + (0 + x | g).")
+    slopes = None if spell(left) == "1" else Effects(left)
+    # a/b is a, and b within a.
+    ends = [end for end, (symbol, _) in enumerate(factors) if symbol == "/"] + [len(names)]
+    return [LatentSpec(":".join(names[:end]), tuple(names[:end]), slopes) for end in ends]
+
+
+def _named_apart(terms: list[LatentSpec]) -> tuple[LatentSpec, ...]:
+    """Where terms share a grouping, those with slopes are named `slope|group`."""
+    names = [term.name for term in terms]
+    renamed = [
+        replace(term, name=f"{'+'.join(term.slopes.columns)}|{term.name}")
+        if names.count(term.name) > 1 and term.slopes and term.slopes.columns
+        else term
+        for term in terms
+    ]
+    names = [term.name for term in renamed]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(
+                f"Two latent terms are named {name!r}. Drop one, or copy the column under "
+                "another name."
+            )
+    return tuple(renamed)

@@ -1,0 +1,21 @@
+"""The methods that turn a model into draws."""
+
+from .._model import Model
+from .gibbs import run_gibbs
+from .laplace import run_laplace
+from .nuts import run_nuts
+from .prior import run_prior
+from .run import Options, Run
+
+_METHODS = {"nuts": run_nuts, "laplace": run_laplace, "gibbs": run_gibbs}
+
+
+def infer(model: Model, options: Options, start: dict[str, float] | None = None) -> Run:
+    """`start` holds values of θ, by name, from which to look for the mode as well."""
+    options.check_size(model)
+    if options.prior_only:
+        return run_prior(model, options)
+    return _METHODS[options.method](model, options, start or {})
+
+
+__all__ = ["Options", "Run", "infer"]

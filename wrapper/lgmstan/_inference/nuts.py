@@ -1,0 +1,138 @@
+"""NUTS, by the quickest path whose diagnostics pass."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._draws.diagnostics import LEAST_ESS, R_HAT_LIMIT, Convergence, check_chains
+from .._draws.posterior import Posterior, Stream, generator
+from .._engines import Chains, NutsSettings, StanDensity, choose_engine
+from .._model import Model
+from .._stan.coordinates import Parameters, raw_size, split_effects, split_raw
+from .._types import Floats
+from .modes import Landscape, survey
+from .prior import run_exact
+from .run import Options, Record, Run
+
+_METRIC_ADAPTS_FROM = 150  # Stan's rule, in warm-up iterations
+# Chains start this many sds from the mode, so that their agreement means something.
+_DISPERSION = 2.0
+# The last attempt may cost about this many row evaluations: seconds, not minutes.
+_PATIENCE = 1e9
+_MOST_THINNING = 25
+
+
+@dataclass(frozen=True)
+class _Path:
+    warmup: int
+    target_accept: float
+    thin: int = 1
+
+
+_SHORT = _Path(warmup=100, target_accept=0.8)
+_FULL = _Path(warmup=1000, target_accept=0.95)
+
+
+def run_nuts(model: Model, options: Options, start: dict[str, float]) -> Run:
+    engine = choose_engine(options.engine)
+    if not raw_size(model):
+        return run_exact(model, options)
+    landscape = survey(model, start)
+    rng = generator(options.seed, Stream.SAMPLER)
+    fallback = _reasons_against_short_path(landscape)
+    path: _Path | None = _FULL if fallback else _SHORT
+    while True:
+        assert path
+        path = replace(
+            path,
+            warmup=options.warmup or path.warmup,
+            target_accept=options.target_accept or path.target_accept,
+        )
+        settings = NutsSettings(
+            starts=split_raw(model, dispersed_starts(landscape, options.chains, rng)),
+            inverse_metric=landscape.modes[0].inverse_metric(),
+            warmup=path.warmup,
+            draws=options.draws,
+            thin=path.thin,
+            target_accept=path.target_accept,
+            seed=int(rng.integers(2**31 - 1)),
+            cores=options.cores,
+            progress=options.shows_progress,
+        )
+        posterior = as_posterior(model, engine.sample(landscape.density, settings), options.seed)
+        convergence = check_chains(posterior)
+        failures = _failures(convergence, options.total)
+        adaptation = adaptation_of(path.warmup)
+        following = (
+            None if options.warmup or not failures else _next_path(path, landscape, posterior)
+        )
+        if following is None:
+            break
+        fallback.append(f"after {adaptation} adaptation, {'; '.join(failures)}")
+        path = following
+    record = Record(
+        engine.name,
+        engine.versions(),
+        adaptation,
+        **vars(path),
+        fallback=[] if options.warmup else fallback,
+        rival=landscape.rival,
+    )
+    return Run(posterior, options, record, convergence, landscape.theta)
+
+
+def adaptation_of(warmup: int) -> str:
+    return "short" if warmup < _METRIC_ADAPTS_FROM else "full"
+
+
+def as_posterior(model: Model, chains: Chains, seed: int) -> Posterior:
+    count, draws = chains.statistics["lp"].shape
+    beta, theta, effects = (
+        chains.variables[name].reshape(count * draws, chains.variables[name].shape[2])
+        for name in ("beta", "theta", "effects")
+    )
+    parameters = Parameters(beta, theta, split_effects(model, effects))
+    return Posterior(model, parameters, count, seed, chains.statistics)
+
+
+def dispersed_starts(
+    landscape: Landscape[StanDensity], chains: int, rng: np.random.Generator
+) -> Floats:
+    """The chains take the modes in turn, so that R-hat sees it if they never cross."""
+    starts = []
+    for chain in range(chains):
+        mode = landscape.modes[chain % len(landscape.modes)]
+        standard = _DISPERSION * rng.standard_normal((1, len(mode.point)))
+        # Where the density falls far faster than a normal one, as past a wall, come closer.
+        floor = mode.value - 5 * np.sum(standard**2) - 10
+        while landscape.density.values(mode.spread(standard))[0] < floor:
+            standard /= 2
+        starts.append(mode.spread(standard)[0])
+    return np.array(starts)
+
+
+def _reasons_against_short_path(landscape: Landscape[StanDensity]) -> list[str]:
+    if len(landscape.modes) > 1:
+        return ["the posterior has more than one mode"]
+    return [] if landscape.modes[0].is_sound else ["no proper mode was found"]
+
+
+def _failures(convergence: Convergence, total: int) -> list[str]:
+    """What another attempt might mend. Too few draws is not among that."""
+    r_hat = max(R_HAT_LIMIT, 1 + 20 / total)
+    # A poor metric shows as inefficiency before it shows as anything worse.
+    return convergence.failures(least_ess=min(2 * LEAST_ESS, total / 5), r_hat=r_hat)
+
+
+def _next_path(path: _Path, landscape: Landscape[StanDensity], last: Posterior) -> _Path | None:
+    if path.warmup < _FULL.warmup:
+        return _FULL
+    if path.thin > 1:
+        return None
+    # Counted in steps and not in seconds, so that the seed alone decides the result.
+    step_cost = landscape.density.problem.rows + 3 * raw_size(last.model) + 300
+    thin = min(int(_PATIENCE / (last.statistics["n_steps"].sum() * step_cost)), _MOST_THINNING)
+    if last.statistics["diverging"].any():
+        # Smaller steps cost about twice as much, and a longer run would only meet more.
+        return _Path(path.warmup, 0.995, min(thin // 2, 3)) if thin >= 4 else None
+    return replace(path, thin=thin) if thin > 1 else None

@@ -1,0 +1,9 @@
+"""From a table and a formula to a checked, immutable model."""
+
+from .build import build_model
+from .hyperparameters import Hyperparameter
+from .model import Model, Rows
+from .spec import Spec
+from .terms import Term, TermRows
+
+__all__ = ["Hyperparameter", "Model", "Rows", "Spec", "Term", "TermRows", "build_model"]

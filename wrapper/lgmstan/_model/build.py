@@ -1,0 +1,123 @@
+"""Builds a Model, and refuses on the way whatever cannot be fitted."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._columns import Levels
+from .._errors import DataWarning, InputError, warn
+from .._families import Observations
+from .._formula import Design
+from .._types import Bools, Floats
+from .coefficients import CoefficientPriors, coefficient_priors
+from .collinearity import refuse_collinear
+from .hyper_settings import apply_settings, read_constants
+from .hyperparameters import Hyperparameters
+from .model import Model, Predictor, Rows
+from .observations import read_conditions, with_responses
+from .propriety import refuse_improper
+from .scales import Scales
+from .spec import Spec
+from .table import complete_rows, missing, select
+from .terms import Term
+
+
+def build_model(spec: Spec, table: pd.DataFrame) -> Model:
+    formula = spec.parsed
+    source = select(
+        table, (*formula.response_columns, *formula.predictor_columns, *spec.condition_columns)
+    )
+    kept, fitted = _row_masks(spec, source)
+    observed = source if fitted.all() else source[fitted]
+
+    strata = Levels.of(observed, spec.strata) if spec.strata else None
+    constants = read_constants(spec.likelihood, spec.hyper)
+    conditions = read_conditions(spec, observed, strata, constants)
+    observations = with_responses(conditions, spec, formula.response.evaluate(observed), observed)
+
+    design, matrix = Design.learn(formula.fixed, observed)
+    refuse_collinear(matrix, design.names, "the fixed effects")
+    every_row = source if kept.all() else source[kept]
+    terms = tuple(Term.learn(term, observed, every_row) for term in formula.latent)
+    predictor = Predictor(spec, design, terms)
+    rows = predictor.rows(observed, matrix)
+    if (kept & ~fitted).any():
+        predictor.rows(source[kept & ~fitted])  # refuses now what fitted() could not predict
+
+    coefficients, hypers = _priors(predictor, rows, strata, observations)
+    model = Model(
+        spec=spec,
+        source=source,
+        kept=np.flatnonzero(kept),
+        fitted=np.flatnonzero(fitted),
+        predictor=predictor,
+        rows=rows,
+        strata=strata,
+        observations=observations,
+        coefficients=coefficients,
+        hypers=hypers,
+    )
+    refuse_improper(model)
+    return model
+
+
+def with_response(model: Model, y: Floats) -> Model:
+    """`model` for other values of its response, one for each fitted row.
+
+    Far quicker than building anew. The response must be a plain column, and `y` complete.
+    """
+    name, spec = model.spec.parsed.response.label, model.spec
+    observed = model.source.iloc[model.fitted].assign(**{name: y})
+    if np.isnan(y).any() or (spec.zeros == "drop" and not y.all()):
+        return build_model(spec, observed)
+    observations = with_responses(model.observations, spec, y, observed)
+    rows = np.arange(len(y))
+    changed = replace(model, source=observed, kept=rows, fitted=rows, observations=observations)
+    return with_priors(changed, spec)
+
+
+def with_priors(model: Model, spec: Spec) -> Model:
+    """`model` under a `spec` that differs from its own in the priors alone."""
+    predictor = replace(model.predictor, spec=spec)
+    coefficients, hypers = _priors(predictor, model.rows, model.strata, model.observations)
+    changed = replace(
+        model, spec=spec, predictor=predictor, coefficients=coefficients, hypers=hypers
+    )
+    refuse_improper(changed)
+    return changed
+
+
+def _row_masks(spec: Spec, source: pd.DataFrame) -> tuple[Bools, Bools]:
+    """The rows that are kept, and those of them that have a response."""
+    formula = spec.parsed
+    parts = {name: part.columns for name, part in formula.censoring.items()}
+    needed = (*formula.predictor_columns, *spec.condition_columns, *parts.get("truncation", ()))
+    kept = complete_rows(source, dict.fromkeys(needed), "are left out")
+    fitted = kept & ~missing(source, (*formula.response.columns, *parts.get("event", ())))
+    if spec.zeros == "drop":
+        zeros = fitted & (formula.response.evaluate(source, finite=False) == 0)
+        if zeros.any():
+            warn(DataWarning(f"{zeros.sum()} rows with a response of 0 are left out of the fit."))
+        fitted &= ~zeros
+    if not fitted.any():
+        raise InputError(
+            f"None of the {len(source)} rows has both a value of {formula.response.label!r} "
+            "and all the other columns in use."
+        )
+    return kept, fitted
+
+
+def _priors(
+    predictor: Predictor, rows: Rows, strata: Levels | None, observations: Observations
+) -> tuple[CoefficientPriors, Hyperparameters]:
+    spec, family = predictor.spec, predictor.spec.likelihood
+    scales = None
+    if spec.priors == "scaled":
+        scales = Scales.of(family, observations, rows.design, rows.offset)
+    hypers = Hyperparameters()
+    hypers.add_family(family, strata, spec.pool_strata, scales)
+    for term in predictor.terms:
+        hypers.add_term(term, scales.effects(term, rows.terms[term.name]) if scales else None)
+    apply_settings(hypers, spec.hyper, family, strata, predictor.terms)
+    return coefficient_priors(predictor.design, rows.design, family, spec.fixed, scales), hypers

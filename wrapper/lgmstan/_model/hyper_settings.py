@@ -1,0 +1,189 @@
+"""Applies `hyper=` to a model's hyperparameters."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from .._arguments import flag, number, numbers, positive, settings, whole
+from .._columns import Levels
+from .._errors import InputError, require_choice, unknown
+from .._families import Family
+from .._priors.pooling import LARGEST_NU0, Pooling
+from .._priors.scalar import scalar_prior
+from .._priors.wishart import Wishart
+from .hyperparameters import Hyperparameters
+from .terms import Term
+
+_KEYS = ("prior", "param", "initial", "fixed")
+# exp(θ) must stay well inside the range of a float, squared.
+_LARGEST_LOG = 300
+
+Setter = Callable[[dict[str, Any], str], None]
+
+
+def _constant_names(family: Family) -> Iterator[tuple[str, str]]:
+    for position, spec in enumerate(family.hypers):
+        if spec.prior is None:
+            yield spec.name, f"theta{position + 1}"
+
+
+def read_constants(family: Family, hyper: dict[str, Any]) -> dict[str, int]:
+    """The hyperparameters that are fixed integers by definition, such as fmri's df."""
+    constants = {}
+    specs = {spec.name: spec for spec in family.hypers}
+    for name, alias in _constant_names(family):
+        if name in hyper and alias in hyper:
+            raise InputError(f"hyper sets {name!r} twice: {alias!r} is another name for it.")
+        entry = hyper.get(name, hyper.get(alias, {}))
+        chosen = settings(entry, f"hyper[{name!r}]", ("initial", "fixed"))
+        if not flag(chosen.get("fixed", True), f"fixed of {name!r}"):
+            raise InputError(f"{name!r} is always fixed. Set its value with 'initial'.")
+        value = chosen.get("initial", specs[name].initial)
+        constants[name] = whole(value, name, 1, specs[name].largest)
+    return constants
+
+
+def apply_settings(
+    hypers: Hyperparameters,
+    hyper: dict[str, Any],
+    family: Family,
+    strata: Levels | None,
+    terms: Sequence[Term],
+) -> None:
+    constants = {name for pair in _constant_names(family) for name in pair}
+    broad, single = _setters(hypers, strata, terms)
+    requests = [(term.name, term.spec.hyper, True) for term in terms if term.spec.hyper]
+    requests += [(key, entry, False) for key, entry in hyper.items() if key not in constants]
+    chosen: list[tuple[bool, Setter, dict[str, Any], str]] = []
+    for key, entry, is_in_formula in requests:
+        entry = settings(entry, f"hyper[{key!r}]")
+        if key in hypers.terms:
+            if not is_in_formula and (key in single or key in broad):
+                raise InputError(
+                    f"hyper[{key!r}] could mean the family's hyperparameter or the latent term. "
+                    "Rename the column."
+                )
+            own = {name: entry.pop(name) for name in _KEYS if name in entry}
+            chosen.append((False, partial(_set_term, hypers, key), own, key))
+            parts = {f"{key}.{name}": part for name, part in entry.items()}
+        else:
+            parts = {key: entry}
+        for name, part in parts.items():
+            if name not in single and name not in broad:
+                raise unknown("hyperparameter", name, [*broad, *hypers.terms, *constants, *single])
+            part = settings(part, f"hyper[{name!r}]", _KEYS)
+            chosen.append((name in single, single.get(name) or broad[name], part, name))
+    # What is said of one entry overrides what is said of all, in whichever order they came.
+    for _, setter, entry, name in sorted(chosen, key=lambda choice: choice[0]):
+        setter(entry, repr(name))
+
+
+def _setters(
+    hypers: Hyperparameters, strata: Levels | None, terms: Sequence[Term]
+) -> tuple[dict[str, Setter], dict[str, Setter]]:
+    """By name: the setters of several entries at once, and those of one."""
+
+    def setter(*positions: int) -> Setter:
+        return partial(_set_entries, hypers, positions)
+
+    broad: dict[str, Setter] = {}
+    single = {entry.name: setter(position) for position, entry in enumerate(hypers.entries)}
+    single |= {f"theta{position + 1}": setter(position) for position in range(hypers.family_size)}
+    positions = range(hypers.strata.start, hypers.strata.stop)
+    labels = [str(label) for label in strata.labels] if strata else ["1"] * len(positions)
+    for count, (position, label) in enumerate(zip(positions, labels, strict=True), start=1):
+        is_ambiguous = label != str(count) and str(count) in labels
+        single[f"prec{count}"] = _refuse_ambiguous if is_ambiguous else setter(position)
+    if strata:
+        broad["prec"] = setter(*positions)
+    if hypers.pooling:
+        single["nu0"] = partial(_set_nu0, hypers)
+    for term in terms:
+        first = hypers.terms[term.name].start
+        for offset in range(term.theta_size):
+            single[f"{term.name}.theta{offset + 1}"] = setter(first + offset)
+        if term.order > 1:
+            single[f"{term.name}.theta1"] = partial(_set_first_theta, hypers, term.name)
+        else:
+            single[f"{term.name}.theta"] = setter(first)
+    return broad, single
+
+
+def _refuse_ambiguous(entry: dict[str, Any], where: str) -> None:
+    raise InputError(
+        f"{where} could count the strata or name a level, and here those differ. "
+        "Name the level, as in 'prec[2]'."
+    )
+
+
+def _set_entries(
+    hypers: Hyperparameters, positions: Sequence[int], chosen: dict[str, Any], where: str
+) -> None:
+    for position in positions:
+        entry = hypers.entries[position]
+        if "prior" in chosen or "param" in chosen:
+            if entry.prior is None:
+                raise InputError(
+                    f"{where} has no prior of its own. Pooled strata take theirs from "
+                    "'sigma0_sq' and 'nu0', and an iidkd term takes one param list for all its θ."
+                )
+            name = chosen.get("prior", entry.prior.name)
+            kept = [entry.prior.first, entry.prior.second] if name == entry.prior.name else None
+            prior = scalar_prior(name, chosen.get("param", kept), where)
+            entry = replace(entry, prior=prior, prior_given=True)
+        if "initial" in chosen:
+            initial = number(chosen["initial"], f"initial of {where}")
+            if entry.transform.formula != "x" and abs(initial) > _LARGEST_LOG:
+                raise InputError(
+                    f"initial of {where} is on the internal scale, {entry.transform.formula}, "
+                    f"where {initial:g} is out of range."
+                )
+            entry = replace(entry, initial=initial, initial_given=True)
+        if "fixed" in chosen:
+            entry = replace(entry, fixed=flag(chosen["fixed"], f"fixed of {where}"))
+        hypers.entries[position] = entry
+
+
+def _set_wishart(
+    hypers: Hyperparameters, term: str, chosen: dict[str, Any], where: str
+) -> dict[str, Any]:
+    """Takes the prior out of `chosen`, and returns the rest."""
+    rest = dict(chosen)
+    require_choice(f"{where} prior", rest.pop("prior", "wishartkd"), ("wishartkd",))
+    if "param" in rest:
+        order = hypers.wisharts[term].order
+        hypers.wisharts[term] = Wishart.from_param(rest.pop("param"), order, where)
+        span = hypers.terms[term]
+        hypers.entries[span] = [replace(entry, prior_given=True) for entry in hypers.entries[span]]
+    return rest
+
+
+def _set_first_theta(
+    hypers: Hyperparameters, term: str, chosen: dict[str, Any], where: str
+) -> None:
+    rest = _set_wishart(hypers, term, chosen, where)
+    _set_entries(hypers, [hypers.terms[term].start], rest, where)
+
+
+def _set_term(hypers: Hyperparameters, term: str, chosen: dict[str, Any], where: str) -> None:
+    positions = range(hypers.terms[term].start, hypers.terms[term].stop)
+    if term in hypers.wisharts:
+        chosen = _set_wishart(hypers, term, chosen, where)
+        if "initial" in chosen:
+            initial = numbers(chosen.pop("initial"), f"initial of {where}")
+            if len(initial) != len(positions):
+                raise InputError(f"initial of {where} must hold all {len(positions)} θ.")
+            for position, value in zip(positions, initial, strict=True):
+                _set_entries(hypers, [position], {"initial": value}, where)
+    _set_entries(hypers, positions, chosen, where)
+
+
+def _set_nu0(hypers: Hyperparameters, chosen: dict[str, Any], where: str) -> None:
+    require_choice(f"{where} prior", chosen.get("prior", "geometric"), ("geometric",))
+    alpha = numbers(chosen.get("param", Pooling.alpha), f"param of {where}")
+    if len(alpha) != 1:
+        raise InputError(f"param of {where} must be one number, alpha.")
+    value = whole(chosen.get("initial", 1), f"initial of {where}", 1, LARGEST_NU0)
+    is_fixed = flag(chosen.get("fixed", False), f"fixed of {where}")
+    hypers.pooling = Pooling(positive(alpha[0], f"param of {where}"), value if is_fixed else None)

@@ -1,0 +1,73 @@
+"""The arguments that define a model, apart from its data."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._arguments import flag, plain, settings
+from .._errors import InputError, require_choice
+from .._families import Family, family_named
+from .._formula import Formula, parse_formula
+
+COLUMN_ARGUMENTS = ("strata", "weights", "scale", "exposure")
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Checked on creation, and made of plain values, so that it can be saved as JSON."""
+
+    formula: str
+    family: str = "gaussian"
+    strata: str | None = None
+    weights: str | None = None
+    scale: str | None = None
+    exposure: str | None = None
+    pool_strata: bool = False
+    hyper: dict[str, Any] = field(default_factory=dict)
+    fixed: dict[str, Any] = field(default_factory=dict)
+    priors: str = "documented"
+    zeros: str = "error"
+    lecture: dict[str, Any] | None = None  # hierarchical_normal's own arguments
+
+    def __post_init__(self) -> None:
+        for name in ("hyper", "fixed"):
+            given = getattr(self, name)
+            object.__setattr__(self, name, {} if given is None else plain(settings(given, name)))
+        object.__setattr__(self, "pool_strata", flag(self.pool_strata, "pool_strata"))
+        require_choice("priors setting", self.priors, ("documented", "scaled"))
+        require_choice("zeros rule", self.zeros, ("error", "drop", "censor"))
+        self._check_against(self.likelihood)
+
+    @property
+    def likelihood(self) -> Family:
+        return family_named(self.family)
+
+    @property
+    def parsed(self) -> Formula:
+        return parse_formula(self.formula)
+
+    @property
+    def weight_column(self) -> str | None:
+        return self.weights or self.scale or self.exposure
+
+    @property
+    def condition_columns(self) -> tuple[str, ...]:
+        """The columns that the likelihood needs beside the response and the predictor."""
+        return tuple(name for name in (self.strata, self.weight_column) if name)
+
+    def _check_against(self, family: Family) -> None:
+        if self.weights and self.scale:
+            raise InputError("weights and scale are two names for one thing. Pass only one.")
+        accepted = family.weight_arguments + (("strata",) if family.is_stratified else ())
+        for argument in COLUMN_ARGUMENTS:
+            if getattr(self, argument) is not None and argument not in accepted:
+                raise InputError(
+                    f"The {family.name} family takes no {argument}. It takes {', '.join(accepted)}."
+                )
+        if self.pool_strata and self.strata is None:
+            raise InputError("pool_strata=True needs strata, and the gaussian or tstrata family.")
+        if self.zeros != "error" and not family.has_zeros_rule:
+            raise InputError(f"zeros={self.zeros!r} is for the fmri family, not {family.name}.")
+        if family.is_censored and not self.parsed.censoring:
+            raise InputError(f"The {family.name} family needs surv(time, event) as its response.")
+        if self.parsed.censoring and not family.is_censored:
+            raise InputError("A surv(...) response needs family='fmrisurv'.")

@@ -1,0 +1,65 @@
+"""The prior that pools strata: τ ~ Gamma(ν₀/2, ν₀σ₀²/2), with p(ν₀) ∝ exp(-α ν₀)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .._types import Floats
+
+LARGEST_NU0 = 5000
+_CELLS_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Pooling:
+    alpha: float = 1.0
+    fixed_nu0: int | None = None
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return (self.fixed_nu0, self.fixed_nu0) if self.fixed_nu0 else (1, LARGEST_NU0)
+
+    def prior(self) -> tuple[Floats, Floats]:
+        """The values of ν₀, and their log prior probabilities."""
+        values = np.arange(self.span[0], self.span[1] + 1.0)
+        return values, special.log_softmax(-self.alpha * values)
+
+    def base_weights(self, strata: int) -> tuple[Floats, Floats]:
+        """The values of ν₀ that can carry weight, and the data-free part of their log weights."""
+        values, log_prior = self.prior()
+        half = values / 2
+        base = log_prior + strata * (half * np.log(half) - half - special.gammaln(half))
+        # Differences between strata only move weight to smaller ν₀.
+        count = np.flatnonzero(base > base.max() - 40)[-1] + 1
+        return values[:count], base[:count]
+
+    def _log_weights(self, log_tau: Floats, log_sigma0_sq: Floats) -> Iterator[Floats]:
+        values, base = self.base_weights(log_tau.shape[1])
+        spread = strata_spread(log_tau, log_sigma0_sq)
+        for part in np.array_split(spread, 1 + len(spread) * len(values) // _CELLS_AT_ONCE):
+            yield base - np.outer(part, values)
+
+    def log_density(self, log_tau: Floats, log_sigma0_sq: Floats) -> Floats:
+        """Of each row of log precisions, with ν₀ summed out."""
+        parts = self._log_weights(log_tau, log_sigma0_sq)
+        return np.concatenate([special.logsumexp(part, axis=1) for part in parts])
+
+    def draw_nu0(self, rng: np.random.Generator, log_tau: Floats, log_sigma0_sq: Floats) -> Floats:
+        """One draw from ν₀'s conditional law for each row of log precisions."""
+        parts = self._log_weights(log_tau, log_sigma0_sq)
+        return self.span[0] + np.concatenate([draw_positions(rng, part) for part in parts])
+
+
+def strata_spread(log_tau: Floats, log_sigma0_sq: Floats) -> Floats:
+    """How far the precisions lie from 1/σ₀². ν₀'s log weight falls by ν₀ times this."""
+    log_ratio = log_tau + log_sigma0_sq[:, None]
+    return np.asarray(0.5 * (np.expm1(log_ratio) - log_ratio).sum(axis=1))
+
+
+def draw_positions(rng: np.random.Generator, log_weights: Floats) -> Floats:
+    """One position for each row, in proportion to its weights."""
+    cumulative = np.exp(log_weights - log_weights.max(axis=1, keepdims=True)).cumsum(axis=1)
+    threshold = rng.uniform(size=(len(cumulative), 1)) * cumulative[:, -1:]
+    return np.asarray((cumulative < threshold).sum(axis=1), dtype=float)

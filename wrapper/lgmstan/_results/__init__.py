@@ -1,0 +1,1 @@
+"""The Fit, and the tables, pictures and files that come from it."""

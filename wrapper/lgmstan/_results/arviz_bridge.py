@@ -1,0 +1,35 @@
+"""The only module that imports ArviZ, and so the only one that knows 0.23 from 1.x."""
+
+import warnings
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+def _arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        # 0.23 announces its successor on import, which is no news of this fit.
+        warnings.filterwarnings("ignore", message=r"\s*ArviZ is undergoing")
+        import arviz
+    return arviz
+
+
+def container(groups: dict[str, xr.Dataset]) -> Any:
+    arviz = _arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def loo(data: Any, relative_efficiency: float) -> Any:
+    result = _arviz().loo(data, pointwise=True, reff=relative_efficiency)
+    if not hasattr(result, "elpd"):  # 0.23's names, beside which we put 1.x's
+        result["elpd"], result["p"], result["elpd_i"] = result.elpd_loo, result.p_loo, result.loo_i
+    return result
+
+
+def stacking_weights(results: dict[str, Any]) -> dict[str, float]:
+    table = _arviz().compare(results, method="stacking")
+    return {name: float(np.asarray(table.loc[name, "weight"])) for name in results}

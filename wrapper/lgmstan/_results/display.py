@@ -1,0 +1,87 @@
+"""A Fit as text and as HTML."""
+
+import html
+import math
+import re
+import textwrap
+from collections.abc import Callable, Sequence
+
+import pandas as pd
+
+from .._inference import Run
+
+_MOST_ROWS = 24
+_WIDTH = 100
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def printable(text: object) -> str:
+    """A label with its control characters spelt out, so that it cannot drive a terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text))
+
+
+def _heading(run: Run) -> list[str]:
+    model, options, record = run.posterior.model, run.options, run.record
+    title = f"{model.family.name}: {model.spec.formula}"
+    if lecture := model.spec.lecture:
+        variances = "group variances" if lecture["variances"] == "group" else "one variance"
+        title = f"Hierarchical normal with {variances}: {lecture['response']} by {lecture['group']}"
+    sizes = [f"{len(model.fitted)} rows"]
+    sizes += [f"{len(model.strata)} strata"] if model.strata and not model.spec.lecture else []
+    sizes += [f"{term.units} units of {term.name}" for term in model.terms]
+    method = "Prior alone" if options.prior_only else f"{options.method} ({record.engine})"
+    sampling = f"{method}, {options.chains} × {options.draws} draws, seed {options.seed}"
+    if not math.isnan(run.convergence.pareto_k):
+        sampling += f", Pareto k {run.convergence.pareto_k:.2f}"
+    return [printable(title), printable(f"{', '.join(sizes)}; {sampling}")]
+
+
+def _rounder(sd: float) -> Callable[[float], str]:
+    """Keeps the digits that an sd makes meaningful, however large the value is."""
+    if not 1e-7 < sd < 1e9:
+        return "{:.4g}".format
+    places = max(0, 2 - math.floor(math.log10(sd)))
+    return lambda value: f"{value:.{places}f}"
+
+
+def rounded(summary: pd.DataFrame) -> pd.DataFrame:
+    """A summary as text, for reading."""
+    formats = {"ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format, "r_hat": "{:.3f}".format}
+    cells = [
+        [formats.get(column, _rounder(row["sd"]))(value) for column, value in row.items()]
+        for _, row in summary.iterrows()
+    ]
+    return pd.DataFrame(cells, [printable(name) for name in summary.index], summary.columns)
+
+
+def _shown(run: Run) -> tuple[pd.DataFrame, str]:
+    """The summary, with long runs of rows cut short, and a line that says so."""
+    summary = run.posterior.summary
+    if len(summary) <= _MOST_ROWS:
+        return rounded(summary), ""
+    places = [place for q in run.posterior.quantities for place in range(len(q.values))]
+    kept = summary[[place < 4 for place in places]]
+    hidden = len(summary) - len(kept)
+    return rounded(kept), f"{hidden} more rows are in summary()." if hidden else ""
+
+
+def as_text(run: Run, problems: Sequence[Warning]) -> str:
+    table, rest = _shown(run)
+    notes = [textwrap.fill(printable(f"{type(p).__name__}: {p}"), _WIDTH) for p in problems]
+    body = "\n".join(filter(None, [table.to_string(), rest]))
+    return "\n\n".join(["\n".join(_heading(run)), body, *notes])
+
+
+def as_html(run: Run, problems: Sequence[Warning]) -> str:
+    table, rest = _shown(run)
+    title, details = map(html.escape, _heading(run))
+    notes = [
+        f"<p><strong>{type(problem).__name__}:</strong> {html.escape(str(problem))}</p>"
+        for problem in problems
+    ]
+    # These classes stop MathJax from typesetting a label that holds dollar signs.
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<p><strong>{title}</strong><br>{details}</p>{table.to_html(escape=True, border=0)}"
+        f"{f'<p>{rest}</p>' if rest else ''}{''.join(notes)}</div>"
+    )

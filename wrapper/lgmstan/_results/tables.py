@@ -1,0 +1,123 @@
+"""Tables of effects and of priors, under the user's labels."""
+
+import numpy as np
+import pandas as pd
+
+from .._draws.posterior import Posterior
+from .._draws.statistics import estimates
+from .._errors import InputError, listing, require_choice, unknown
+from .._limits import STORED_DRAWS
+from .._model import Model, Term
+from .._priors.wishart import covariance_matrix, precision_matrix, sds_and_correlations
+from .._stan.coordinates import draw_chunks
+from .._types import Floats
+
+
+def find_term(model: Model, name: str | None) -> Term:
+    """The term of that name, or with no name, the only one."""
+    terms = {term.name: term for term in model.terms}
+    if name is None:
+        if len(terms) != 1:
+            choices = f"Name one of {listing(terms)}." if terms else "This one has none."
+            raise InputError(f"This needs a model with one latent term. {choices}")
+        return model.terms[0]
+    if name not in terms:
+        raise unknown("latent term", name, terms)
+    return terms[name]
+
+
+def effects_table(posterior: Posterior, term: Term) -> pd.DataFrame:
+    effects = posterior.effects(term)
+    if term.levels is None:
+        index = pd.RangeIndex(1, term.size + 1, name=term.name)
+    elif term.order == 1:
+        index = pd.Index(term.levels.labels, name=term.name)
+    else:
+        index = pd.MultiIndex.from_product(
+            [term.levels.labels, term.parts], names=[term.name, "part"]
+        )
+        effects = effects.mT
+    return posterior.table(effects.reshape(len(posterior), -1).T, index)
+
+
+def covariance_draws(posterior: Posterior, term: Term, form: str) -> Floats:
+    require_choice("form", form, ("covariance", "precision", "correlation"))
+    STORED_DRAWS.check(len(posterior) * term.order**2)
+    theta = posterior.model.term_theta(term, posterior.parameters.theta)
+    if form == "precision":
+        return precision_matrix(theta)
+    covariance = covariance_matrix(theta)
+    return covariance if form == "covariance" else sds_and_correlations(covariance)
+
+
+def group_means(posterior: Posterior, term: Term) -> pd.DataFrame:
+    """Each group's average fitted mean with its own effect and without, beside the data's."""
+    model = posterior.model
+    if term.levels is None:
+        raise InputError(f"{term.name!r} is an index of effects, not a grouping. See random().")
+    observations, family = model.observations, model.family
+    unit, effects = model.rows.terms[term.name].unit, posterior.effects(term)
+    sizes = np.bincount(unit, minlength=term.units)
+    weights = np.bincount(unit, observations.weight, term.units)
+    weights[sizes == 0] = np.nan
+    share = observations.weight / weights[unit]
+    rates = observations.y / observations.weight if family.is_additive else observations.y
+
+    beta = posterior.parameters.beta
+    if model.spec.lecture:  # no covariates: a pass over the rows would add nothing
+        own, overall = beta + effects[:, 0], np.full(term.units, beta.mean())
+    else:
+        own, overall = np.empty((len(beta), term.units)), np.zeros(term.units)
+        for part in draw_chunks(len(beta), len(unit)):
+            others = {t.name: posterior.effects(t)[part] for t in model.terms if t is not term}
+            without = model.rows.predictor(beta[part], others)
+            within = without + model.rows.terms[term.name].contribution(effects[part])
+            own[part] = [
+                np.bincount(unit, share * mean, term.units)
+                for mean in family.link.from_theta(within)
+            ]
+            overall += np.bincount(
+                unit, share * family.link.from_theta(without).sum(axis=0), term.units
+            )
+        overall /= len(beta)
+        own[:, sizes == 0] = overall[sizes == 0] = np.nan
+    summary = estimates(own.T)
+    columns = {
+        "n": sizes,
+        "sample_mean": np.where(sizes > 0, np.bincount(unit, share * rates, term.units), np.nan),
+        "posterior_mean": summary[:, 0],
+        "overall_mean": overall,
+        "q2.5": summary[:, 2],
+        "q97.5": summary[:, 4],
+    }
+    return pd.DataFrame(columns, index=pd.Index(term.levels.labels, name=term.name))
+
+
+def priors_table(model: Model) -> pd.DataFrame:
+    coefficients, hypers = model.coefficients, model.hypers
+    rows: list[tuple[str, str, list[float], str]] = []
+    for position, name in enumerate(model.coefficient_names):
+        param = [float(coefficients.mean[position]), float(coefficients.precision[position])]
+        is_plain = np.count_nonzero(coefficients.contrast[position]) == 1
+        on = name if is_plain else f"{name}, with the covariates at their means"
+        rows.append((name, "normal", param, on) if param[1] else (name, "flat", [], on))
+    for position, entry in enumerate(hypers.entries):
+        on = entry.transform.formula.replace("x", entry.name)
+        if entry.fixed:
+            rows.append((entry.name, "fixed", [entry.initial], on))
+        elif entry.prior:
+            rows.append((entry.name, entry.prior.name, [entry.prior.first, entry.prior.second], on))
+        elif position < hypers.family_size:
+            rows.append((entry.name, "pooled", [], on))
+    if pooling := hypers.pooling:
+        law = (
+            ("fixed", [float(pooling.fixed_nu0)])
+            if pooling.fixed_nu0
+            else ("geometric", [pooling.alpha])
+        )
+        rows.append(("nu0", *law, "nu0"))
+    rows += [(name, "fixed", [value], name) for name, value in model.observations.constants.items()]
+    rows += [
+        (name, "wishartkd", w.param, "the precision matrix") for name, w in hypers.wisharts.items()
+    ]
+    return pd.DataFrame(rows, columns=["parameter", "prior", "param", "on"]).set_index("parameter")

@@ -1,0 +1,125 @@
+"""Sufficient statistics, in the form of fewer rows that have the same likelihood."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from .._families import Observations
+from .._model import Model, Rows, Term, TermRows
+from .._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Condensed:
+    """Where a term is integrated out, the rows are sorted by its units."""
+
+    rows: Rows
+    observations: Observations
+    unit_copies: Floats  # how many of that term's units each unit here stands for
+
+
+def condense(model: Model, *, merge_units: bool) -> Condensed:
+    """With `merge_units`, the integrated term's units lose their identity."""
+    rows, observations, term = model.rows, model.observations, model.integrated
+    copies = np.ones(term.units if term else 0)
+    if model.family.is_additive:
+        return Condensed(*_add_equal_rows(rows, observations), copies)
+    if model.family.is_conjugate and not model.sampled:
+        return _rotate(model, term, merge_units)
+    if term:
+        order = np.argsort(rows.terms[term.name].unit, kind="stable")
+        return Condensed(rows.take(order), observations.take(order), copies)
+    return Condensed(rows, observations, copies)
+
+
+def _add_equal_rows(rows: Rows, observations: Observations) -> tuple[Rows, Observations]:
+    columns = [rows.offset, *rows.design.T]
+    for term in rows.terms.values():
+        columns += [term.unit, *term.component.T, *term.loading.T]
+    kind = np.zeros(len(rows), dtype=int)
+    for column in columns:
+        codes, values = pd.factorize(column)
+        kind, kinds = pd.factorize(kind * len(values) + codes)
+        if len(kinds) == len(rows):
+            return rows, observations
+    first = np.unique(kind, return_index=True)[1]
+    y, weight = np.bincount(kind, observations.y), np.bincount(kind, observations.weight)
+    return rows.take(first), replace(observations.take(first), y=y, weight=weight)
+
+
+def _triangles(matrix: Floats, group: Ints) -> tuple[Floats, Ints, Ints]:
+    """Replaces each group's rows by the R of their QR decomposition, which keeps all their
+    sums of squares and products. Returns the rows, their groups and their places in them."""
+    order = np.argsort(group, kind="stable")
+    groups, starts, sizes = np.unique(group[order], return_index=True, return_counts=True)
+    kept = np.minimum(sizes, matrix.shape[1])
+    offsets = np.cumsum(kept) - kept
+    result = np.empty((kept.sum(), matrix.shape[1]))
+    for size in np.unique(sizes):
+        same = sizes == size
+        triangles = np.linalg.qr(matrix[order[starts[same, None] + np.arange(size)]], mode="r")
+        result[offsets[same, None] + np.arange(triangles.shape[1])] = triangles
+    return result, np.repeat(groups, kept), np.arange(len(result)) - np.repeat(offsets, kept)
+
+
+def _rotate(model: Model, term: Term | None, merge_units: bool) -> Condensed:
+    """Independent normal errors of one precision stay so under rotation."""
+    rows, observations = model.rows, model.observations
+    matrix = np.column_stack([rows.design, observations.y - rows.offset])
+    matrix *= np.sqrt(observations.weight)[:, None]
+    if term is None:
+        matrix, stratum, _ = _triangles(matrix, observations.stratum)
+        return _as_condensed(model, matrix, stratum, {}, np.empty(0))
+
+    # Within a unit and stratum, only the first k rotated rows involve the effects.
+    k, term_rows = term.order, rows.terms[term.name]
+    loading = term_rows.dense_loading(k) * np.sqrt(observations.weight)[:, None]
+    order = np.lexsort(loading.T)  # so that equal designs give equal triangles
+    cell = term_rows.unit * observations.strata + observations.stratum
+    matrix, cell, place = _triangles(np.hstack([loading, matrix])[order], cell[order])
+    unit, stratum = np.divmod(cell, observations.strata)
+    plain, plain_stratum, _ = _triangles(matrix[place >= k, k:], stratum[place >= k])
+    matrix, unit, stratum = matrix[place < k], unit[place < k], stratum[place < k]
+    copies = np.ones(term.units)
+    if merge_units and not term.spec.constrained:
+        matrix, unit, stratum, copies = _merge_units(matrix, unit, stratum, k)
+
+    # The rows without effects go last, in the last unit, with loadings of 0.
+    matrix = np.vstack([matrix, np.hstack([np.zeros((len(plain), k)), plain])])
+    unit = np.append(unit, np.full(len(plain), len(copies) - 1))
+    components = np.broadcast_to(np.arange(k), (len(matrix), k))
+    terms = {term.name: TermRows(unit, components, matrix[:, :k])}
+    return _as_condensed(model, matrix[:, k:], np.append(stratum, plain_stratum), terms, copies)
+
+
+def _merge_units(
+    matrix: Floats, unit: Ints, stratum: Ints, k: int
+) -> tuple[Floats, Ints, Ints, Floats]:
+    """Units with the same loadings and strata share a covariance, so they too can be rotated."""
+    _, starts, heights = np.unique(unit, return_index=True, return_counts=True)
+    labelled = np.column_stack([stratum, matrix])
+    blocks, new_heights, copies = [], [], []
+    for height in np.unique(heights):
+        units = labelled[starts[heights == height, None] + np.arange(height)]
+        layouts, layout, counts = np.unique(
+            units[:, :, : k + 1], axis=0, return_inverse=True, return_counts=True
+        )
+        data, layout, _ = _triangles(units[:, :, k + 1 :].reshape(len(units), -1), layout.ravel())
+        merged = np.concatenate([layouts[layout], data.reshape(len(data), height, -1)], axis=2)
+        blocks.append(merged.reshape(-1, labelled.shape[1]))
+        new_heights += [height] * len(merged)
+        copies.append((counts / np.bincount(layout))[layout])
+    labelled = np.vstack(blocks)
+    unit = np.repeat(np.arange(len(new_heights)), new_heights)
+    return labelled[:, 1:], unit, labelled[:, 0].astype(int), np.concatenate(copies)
+
+
+def _as_condensed(
+    model: Model, matrix: Floats, stratum: Ints, terms: dict[str, TermRows], copies: Floats
+) -> Condensed:
+    count = len(matrix)
+    observations = replace(
+        model.observations, y=matrix[:, -1], weight=np.ones(count), stratum=stratum
+    )
+    return Condensed(Rows(matrix[:, :-1], np.zeros(count), terms), observations, copies)

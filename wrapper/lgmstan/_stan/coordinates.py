@@ -1,0 +1,95 @@
+"""The sampler's coordinates: a change of variables that leaves the posterior as it is."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._model import Model
+from .._types import Floats
+from .conditional import conditional_effects
+
+_CELLS_AT_ONCE = 500_000
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Draws in the first axis of each array."""
+
+    beta: Floats
+    theta: Floats
+    effects: dict[str, Floats] = field(default_factory=dict)  # then components, then units
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A normal approximation to the likelihood of each unit of a sampled term."""
+
+    information: Floats  # packed entries by units
+    score: Floats  # components by units
+    slope: Floats  # the score's change with each raw coefficient, in the first axis
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """A raw point holds the coefficients, the free θ, then the sampled effects."""
+
+    beta_center: Floats
+    beta_scale: Floats
+    theta_center: Floats
+    theta_scale: Floats
+    guides: dict[str, Guide]
+
+    def parameters(self, model: Model, raw: Floats) -> Parameters:
+        beta_raw, theta_raw, innovations = split_raw(model, raw).values()
+        free = model.hypers.free
+        theta = np.tile(self.theta_center, (len(raw), 1))
+        theta[:, free] += self.theta_scale[free] * theta_raw
+        effects = split_effects(model, innovations.copy())
+        for term in model.sampled:
+            guide, values = self.guides[term.name], effects[term.name]
+            for part in draw_chunks(len(raw), term.theta_size * term.units):
+                values[part] = conditional_effects(
+                    model.term_theta(term, theta[part]),
+                    guide.information,
+                    guide.score + np.tensordot(beta_raw[part], guide.slope, 1),
+                    values[part],
+                    term.spec.constrained,
+                )
+        return Parameters(self.beta_center + beta_raw @ self.beta_scale.T, theta, effects)
+
+    def raw_point(self, model: Model, theta: Floats) -> Floats:
+        """The point with this θ, and all else at its centre."""
+        raw = np.zeros(raw_size(model))
+        theta_raw = (theta - self.theta_center) / self.theta_scale
+        split_raw(model, raw)["theta_raw"][:] = theta_raw[model.hypers.free]
+        return raw
+
+
+def global_size(model: Model) -> int:
+    """How many raw coordinates come before the effects."""
+    return len(model.coefficient_names) + len(model.hypers.free)
+
+
+def raw_size(model: Model) -> int:
+    return global_size(model) + sum(term.size for term in model.sampled)
+
+
+def split_raw(model: Model, raw: Floats) -> dict[str, Floats]:
+    """Views of the last axis, under the names of Stan's parameters block."""
+    parts = np.split(raw, [len(model.coefficient_names), global_size(model)], axis=-1)
+    return dict(zip(("beta_raw", "theta_raw", "effect_raw"), parts, strict=True))
+
+
+def split_effects(model: Model, flat: Floats) -> dict[str, Floats]:
+    """Stan's vector of sampled effects, term by term."""
+    effects, start = {}, 0
+    for term in model.sampled:
+        effects[term.name] = flat[:, start : start + term.size].reshape(-1, term.order, term.units)
+        start += term.size
+    return effects
+
+
+def draw_chunks(draws: int, cells_per_draw: int) -> list[slice]:
+    """Runs of draws whose temporary arrays stay small."""
+    step = max(1, _CELLS_AT_ONCE // max(cells_per_draw, 1))
+    return [slice(start, start + step) for start in range(0, draws, step)]

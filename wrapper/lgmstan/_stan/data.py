@@ -1,0 +1,157 @@
+"""The data block of a model's Stan program. Stan counts from 1."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import orjson
+
+from .._model import Model
+from .._priors.pooling import Pooling
+from .._types import Floats
+from .condense import Condensed, condense
+from .coordinates import Coordinates
+from .integrated import gram_layers
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A program's name and its data: all that an engine is given."""
+
+    program: str
+    data: str  # JSON
+    rows: int  # after condensing
+
+
+def stan_problem(model: Model, coordinates: Coordinates, *, report: bool = False) -> Problem:
+    """With `report`, Stan itself writes out the interpretable quantities."""
+    condensed = condense(model, merge_units=not report)
+    data = (
+        _fixed_effects(model, condensed)
+        | _hyperparameters(model)
+        | _sampled_terms(model, condensed)
+        | _coordinates(coordinates)
+        | model.family.stan_data(condensed.observations)
+        | {"report": int(report)}
+    )
+    if model.family.is_stratified:
+        data |= _strata(model, condensed)
+    if model.family.is_conjugate:
+        data |= _integrated_term(model, condensed)
+    return Problem(model.family.program(model.observations), to_json(data), len(condensed.rows))
+
+
+def to_json(data: dict[str, Any]) -> str:
+    def prepared(value: Any) -> Any:
+        if not isinstance(value, np.ndarray | list):
+            return value
+        array = np.ascontiguousarray(value)
+        return array if array.size else []
+
+    entries = {name: prepared(value) for name, value in data.items()}
+    return orjson.dumps(entries, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+
+
+def _fixed_effects(model: Model, condensed: Condensed) -> dict[str, Any]:
+    prior, rows = model.coefficients, condensed.rows
+    return {
+        "N": len(rows),
+        "P": len(prior.mean),
+        "X": rows.design,
+        "eta_offset": rows.offset,
+        "beta_contrast": prior.contrast,
+        "beta_mean": prior.mean,
+        "beta_precision": prior.precision,
+    }
+
+
+def _hyperparameters(model: Model) -> dict[str, Any]:
+    entries = model.hypers.entries
+    codes, param = np.zeros(len(entries), dtype=int), np.zeros((len(entries), 2))
+    for position, entry in enumerate(entries):
+        if entry.prior and not entry.fixed:
+            codes[position] = entry.prior.stan_code
+            param[position] = entry.prior.first, entry.prior.second
+    for name, wishart in model.hypers.wisharts.items():
+        param[model.hypers.terms[name], 0] = wishart.degrees
+        param[model.hypers.terms[name], 1] = wishart.param[1:]
+    return {
+        "H": len(entries),
+        "theta_fixed": [int(entry.fixed) for entry in entries],
+        "theta_prior": codes,
+        "theta_param": param,
+    }
+
+
+def _sampled_terms(model: Model, condensed: Condensed) -> dict[str, Any]:
+    terms, index, loading, start = model.sampled, [], [], 1
+    for term in terms:
+        rows = condensed.rows.terms[term.name]
+        index += list(start + rows.effect_index(term.units).T)
+        loading += list(rows.loading.T)
+        start += term.size
+    return {
+        "T": len(terms),
+        "term_order": [term.order for term in terms],
+        "term_units": [term.units for term in terms],
+        "term_theta": [model.hypers.terms[term.name].start + 1 for term in terms],
+        "term_constrained": [int(term.spec.constrained) for term in terms],
+        "Q": start - 1,
+        "E": len(index),
+        "effect_index": index,
+        "effect_loading": loading,
+    }
+
+
+def _coordinates(coordinates: Coordinates) -> dict[str, Any]:
+    guides, size = coordinates.guides.values(), len(coordinates.beta_center)
+
+    def joined(parts: list[Floats]) -> Floats:
+        return np.concatenate(parts) if parts else np.empty(0)
+
+    information = joined([guide.information.ravel() for guide in guides])
+    return {
+        "beta_center": coordinates.beta_center,
+        "beta_scale": coordinates.beta_scale,
+        "theta_center": coordinates.theta_center,
+        "theta_scale": coordinates.theta_scale,
+        "G": len(information),
+        "guide_information": information,
+        "guide_score": joined([guide.score.ravel() for guide in guides]),
+        "guide_slope": joined([guide.slope.reshape(size, guide.score.size).T for guide in guides]),
+    }
+
+
+def _strata(model: Model, condensed: Condensed) -> dict[str, Any]:
+    pooling = model.hypers.pooling
+    return {
+        "S": model.observations.strata,
+        "stratum": condensed.observations.stratum + 1,
+        "stratum_rows": model.observations.stratum_totals(),
+        "pooled": int(pooling is not None),
+        "nu0_alpha": (pooling or Pooling()).alpha,
+        "nu0_range": list((pooling or Pooling()).span),
+    }
+
+
+def _integrated_term(model: Model, condensed: Condensed) -> dict[str, Any]:
+    term = model.integrated
+    if term is None:
+        arrays = ("unit", "unit_start", "unit_loading", "unit_copies", "gram_stratum", "gram")
+        scalars = ("K", "M", "D", "integrated_theta", "integrated_constrained")
+        return dict.fromkeys(scalars, 0) | {name: [] for name in arrays}
+    rows, units = condensed.rows.terms[term.name], len(condensed.unit_copies)
+    gram, gram_stratum = gram_layers(condensed, term)
+    return {
+        "K": term.order,
+        "M": units,
+        "integrated_theta": model.hypers.terms[term.name].start + 1,
+        "integrated_constrained": int(term.spec.constrained),
+        "unit": rows.unit + 1,
+        "unit_start": np.searchsorted(rows.unit, np.arange(units + 1)) + 1,
+        "unit_loading": rows.dense_loading(term.order),
+        "unit_copies": condensed.unit_copies,
+        "D": len(gram),
+        "gram_stratum": gram_stratum + 1,
+        "gram": gram.mT,
+    }

@@ -1,0 +1,142 @@
+"""Solves a model whose likelihood is replaced by a normal one, with θ held still."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._model import Model, Term
+from .._priors.wishart import precision_factor, precision_matrix, unpack
+from .._types import Floats
+from .conditional import unit_information, unit_scores
+
+Effects = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Solution:
+    beta_step: Floats
+    beta_scale: Floats  # times its transpose, the covariance of β
+    effects: Effects  # components by units
+    slopes: Effects  # change of the effects with each column of beta_scale
+
+
+class MixedModel:
+    """Row n is normal around η with `precision[n]`."""
+
+    def __init__(self, model: Model, theta: Floats, precision: Floats) -> None:
+        self.model, self.theta, self.precision = model, theta, precision
+        self.information: Effects = {}  # units by components by components
+        self.prior: Effects = {}
+        self.covariance: Effects = {}  # of each unit, given everything else
+        for term in model.terms:
+            packed = unit_information(
+                model.rows.terms[term.name], precision, term.order, term.units
+            )
+            self.information[term.name] = unpack(packed.T, symmetric=True)
+            self.prior[term.name] = precision_matrix(model.term_theta(term, theta))
+            total = self.information[term.name] + self.prior[term.name]
+            self.covariance[term.name] = np.linalg.inv(total)
+
+    def solve(self, beta: Floats, whitening: Floats, target: Floats) -> Solution:
+        """The best step from `beta` towards responses `target`.
+
+        `whitening` makes the design's columns orthonormal, which saves the digits of a
+        covariate such as a calendar year.
+        """
+        model, prior, size = self.model, self.model.coefficients, len(beta)
+        rows = model.rows
+        columns = np.vstack([whitening.T @ rows.design.T, target - rows.predictor(beta, {})])
+        # Regress every column on the effects. Least squares on what is left gives β.
+        absorbed = self._regress_on_effects(columns)
+        left = columns - sum(rows.terms[name].contribution(u) for name, u in absorbed.items())
+        blocks = [left * np.sqrt(self.precision)]
+        for term in model.terms:
+            factor = precision_factor(model.term_theta(term, self.theta))
+            blocks.append((factor.T @ absorbed[term.name]).reshape(size + 1, -1))
+        prior_rows = np.vstack([(prior.contrast @ whitening).T, prior.mean - prior.contrast @ beta])
+        blocks.append(prior_rows * np.sqrt(prior.precision))
+        triangle = np.linalg.qr(np.hstack(blocks).T, mode="r")
+        scale = np.linalg.inv(triangle[:size, :size])
+        step = scale @ triangle[:size, size]
+        return Solution(
+            whitening @ step,
+            whitening @ scale,
+            {name: u[size] - np.tensordot(step, u[:size], 1) for name, u in absorbed.items()},
+            {name: -np.tensordot(scale.T, u[:size], 1) for name, u in absorbed.items()},
+        )
+
+    def row_variance(self) -> Floats:
+        """How uncertain the effects leave each row's η."""
+        variance = np.zeros(len(self.precision))
+        for name, rows in self.model.rows.terms.items():
+            for a, b in np.ndindex(rows.loading.shape[1], rows.loading.shape[1]):
+                entry = self.covariance[name][rows.unit, rows.component[:, a], rows.component[:, b]]
+                variance += entry * rows.loading[:, a] * rows.loading[:, b]
+        return variance
+
+    def marginal_information(self, term: Term) -> Floats:
+        """What the data say of each unit once the largest term has taken its share.
+
+        A school whose classes have effects of their own is known far less well than its
+        count of pupils suggests.
+        """
+        largest = max(self.model.terms, key=lambda other: other.size)
+        information = self.information[term.name].copy()
+        if term is largest:
+            return information
+        own, other = self.model.rows.terms[term.name], self.model.rows.terms[largest.name]
+        cells, cell = np.unique(own.unit * largest.units + other.unit, return_inverse=True)
+        shared = np.zeros((len(cells), term.order, largest.order))
+        for a, b in np.ndindex(own.loading.shape[1], other.loading.shape[1]):
+            products = self.precision * own.loading[:, a] * other.loading[:, b]
+            np.add.at(shared, (cell, own.component[:, a], other.component[:, b]), products)
+        own_unit, other_unit = np.divmod(cells, largest.units)
+        taken = shared @ self.covariance[largest.name][other_unit] @ shared.mT
+        # Keeping a sliver stops rounding from making the difference indefinite.
+        np.subtract.at(information, own_unit, (1 - 1e-9) * taken)
+        return information
+
+    def _scores(self, columns: Floats) -> Effects:
+        weighted = columns * self.precision
+        return {
+            term.name: unit_scores(
+                self.model.rows.terms[term.name], weighted, term.order, term.units
+            )
+            for term in self.model.terms
+        }
+
+    def _solve_each_unit(self, scores: Effects) -> Effects:
+        return {name: (self.covariance[name] @ score.T).T for name, score in scores.items()}
+
+    def _regress_on_effects(self, columns: Floats) -> Effects:
+        """Exact for one term. Several are solved by conjugate gradients, never densely."""
+        terms, rows = self.model.terms, self.model.rows.terms
+        if len(terms) <= 1:
+            return self._solve_each_unit(self._scores(columns)) if terms else {}
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        sizes = np.sqrt((columns**2 * self.precision).sum(axis=1)) + np.finfo(float).tiny
+        ends = np.cumsum([len(columns) * term.size for term in terms])
+
+        def join(effects: Effects) -> Floats:
+            return np.concatenate([values.ravel() for values in effects.values()])
+
+        def part(flat: Floats) -> Effects:
+            pieces = zip(terms, np.split(flat, ends[:-1]), strict=True)
+            return {term.name: piece.reshape(-1, term.order, term.units) for term, piece in pieces}
+
+        def multiply(flat: Floats) -> Floats:
+            effects = part(flat)
+            fitted = np.sum([rows[name].contribution(u) for name, u in effects.items()], axis=0)
+            shrinkage = {name: self.prior[name] @ u for name, u in effects.items()}
+            return join(self._scores(fitted)) + join(shrinkage)
+
+        shape = (ends[-1], ends[-1])
+        solution, _ = cg(
+            LinearOperator(shape, multiply, dtype=float),
+            join(self._scores(columns / sizes[:, None])),
+            M=LinearOperator(shape, lambda v: join(self._solve_each_unit(part(v))), dtype=float),
+            rtol=1e-7,
+            maxiter=200,
+        )
+        return {name: u * sizes[:, None, None] for name, u in part(solution).items()}

@@ -1,0 +1,123 @@
+"""A quick, rough fit from the data alone. It sets the coordinates, so it moves no result."""
+
+import numpy as np
+
+from .._model import Model, Term
+from .._priors.wishart import covariance_matrix, covariance_to_theta, pack, packed_entries
+from .._types import Floats
+from .coordinates import Coordinates, Guide, Parameters
+from .mixed_model import Effects, MixedModel, Solution
+
+_MOST_ROUNDS = 8
+# In posterior sds. The search for the mode does the rest.
+_CLOSE_ENOUGH = 1.0
+
+
+def pilot_coordinates(model: Model) -> Coordinates:
+    """Alternates penalised least squares for the effects with moment estimates of θ."""
+    family, observations, rows = model.family, model.observations, model.rows
+    whitening = _whitening(rows.design)
+    rough = family.rough_predictor(observations) - rows.offset
+    beta = whitening @ ((rows.design @ whitening).T @ rough)
+    eta = rows.predictor(beta, {})
+    variance = np.mean((rough + rows.offset - eta) ** 2) or 1.0
+    covariances = {term.name: variance * _unit_covariance(model, term) for term in model.terms}
+    theta = _theta(model, eta, np.zeros(len(eta)), covariances)
+    for _ in range(_MOST_ROUNDS):
+        precision, target = family.working_data(observations, eta, model.family_theta(theta))
+        mixed = MixedModel(model, theta, precision)
+        solution = mixed.solve(beta, whitening, target)
+        beta = beta + solution.beta_step
+        eta = rows.predictor(beta, solution.effects)
+        covariances = {term.name: _covariance(mixed, term, solution) for term in model.terms}
+        theta = _theta(model, eta, mixed.row_variance(), covariances)
+        moves = np.append(
+            np.linalg.solve(solution.beta_scale, solution.beta_step),
+            (theta - mixed.theta) / _theta_scale(model, theta),
+        )
+        if np.abs(moves).max(initial=0) < _CLOSE_ENOUGH:
+            break
+    return _coordinates(mixed, solution, beta, solution.effects)
+
+
+def coordinates_at(model: Model, point: Parameters) -> Coordinates:
+    """Coordinates centred on the one draw in `point`, from the true curvature there."""
+    beta, theta = point.beta[0], point.theta[0]
+    effects = {name: values[0] for name, values in point.effects.items()}
+    eta = model.rows.predictor(beta, effects)
+    mixed = MixedModel(model, theta, _curvature(model, eta, model.family_theta(theta)))
+    return _coordinates(mixed, mixed.solve(beta, _whitening(model.rows.design), eta), beta, effects)
+
+
+def _whitening(design: Floats) -> Floats:
+    return np.linalg.inv(np.linalg.qr(design, mode="r"))
+
+
+def _unit_covariance(model: Model, term: Term) -> Floats:
+    """The covariance at which each component adds about 1 to the variance of η."""
+    loading = model.rows.terms[term.name].loading
+    if term.slopes:
+        root = _whitening(loading)
+        return len(loading) * root @ root.T
+    return np.eye(term.order) / (np.mean(loading**2) or 1.0)
+
+
+def _covariance(mixed: MixedModel, term: Term, solution: Solution) -> Floats:
+    """An EM step. Counting the last value as one more unit keeps it positive definite."""
+    effects = solution.effects[term.name]
+    last = covariance_matrix(mixed.model.term_theta(term, mixed.theta))
+    total = effects @ effects.T + mixed.covariance[term.name].sum(axis=0) + last
+    return np.asarray((total + total.T) / (2 * (term.units + 1)))
+
+
+def _theta(model: Model, eta: Floats, variance: Floats, covariances: Effects) -> Floats:
+    hypers = model.hypers
+    parts = [model.family.rough_theta(model.observations, eta, variance)]
+    if hypers.pooling:
+        parts.append(-parts[0][hypers.strata].mean(keepdims=True))
+    parts += [covariance_to_theta(covariance) for covariance in covariances.values()]
+    return hypers.with_fixed(np.concatenate(parts))
+
+
+def _theta_scale(model: Model, theta: Floats) -> Floats:
+    """About each θ's posterior sd, were the effects known."""
+    scale = np.full(len(theta), 0.3)
+    if model.hypers.strata.stop:
+        scale[model.hypers.strata] = np.sqrt(2 / (model.observations.stratum_totals() + 2))
+    for term in model.terms:
+        own, rows = model.term_theta(term, theta), packed_entries(term.order)[0]
+        sizes = np.full(term.theta_size, 2.0 if term.order == 1 else 1.0) / np.sqrt(2)
+        # An entry below L's diagonal has the units of the diagonal entry in its row.
+        sizes[term.order :] = np.exp(own[rows[term.order :]])
+        model.term_theta(term, scale)[:] = sizes / np.sqrt(term.units + 2)
+    return scale
+
+
+def _curvature(model: Model, eta: Floats, theta: Floats) -> Floats:
+    """Minus the second derivative of each row's log likelihood, and never below a sliver."""
+    family, observations = model.family, model.observations
+    rough, _ = family.working_data(observations, eta, theta)
+    if family.is_conjugate:
+        return rough
+    step = 0.02 / np.sqrt(rough)
+    if family.link.formula != "x":
+        step = np.minimum(step, 0.02)
+    below, at, above = (
+        family.log_likelihood(observations, eta + shift, theta) for shift in (-step, 0, step)
+    )
+    return np.asarray(np.fmax((2 * at - below - above) / step**2, 1e-3 * rough))
+
+
+def _coordinates(
+    mixed: MixedModel, solution: Solution, beta: Floats, effects: Effects
+) -> Coordinates:
+    model, guides = mixed.model, {}
+    for term in model.sampled:
+        information = mixed.marginal_information(term)
+        # The scores whose conditional means are the fitted effects, and their slopes.
+        total = information + mixed.prior[term.name]
+        means = np.concatenate([effects[term.name][None], solution.slopes[term.name]])
+        scores = (total @ means.T).T
+        guides[term.name] = Guide(pack(information).T, scores[0], scores[1:])
+    theta = mixed.theta
+    return Coordinates(beta, solution.beta_scale, theta, _theta_scale(model, theta), guides)

@@ -1,0 +1,26 @@
+"""The text of the Stan programs."""
+
+import re
+import textwrap
+from functools import cache
+from pathlib import Path
+
+_INCLUDE = re.compile(r"^( *)#include (\S+)\n", re.MULTILINE)
+
+
+def programs_folder() -> Path:
+    """Inside the package in a wheel, and at the top of a checkout."""
+    package = Path(__file__).parents[1]
+    packaged = package / "stan_models"
+    return packaged if packaged.is_dir() else package.parents[1] / "stan_models"
+
+
+@cache
+def program_source(name: str) -> str:
+    """One self-contained text: include paths break where they hold spaces."""
+    return _flattened(f"{name}.stan")
+
+
+def _flattened(file: str) -> str:
+    text = (programs_folder() / file).read_text(encoding="utf-8")
+    return _INCLUDE.sub(lambda match: textwrap.indent(_flattened(match[2]), match[1]), text)
