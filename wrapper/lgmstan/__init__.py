@@ -4,6 +4,7 @@ from ._api import fit, hierarchical_normal, load
 from ._errors import ConvergenceWarning, DataWarning, EngineError, InputError, PriorConflictWarning
 from ._export import export, from_cmdstan
 from ._files import read_table
+from ._many import fit_image, fit_many
 from ._priors.wishart import covariance_to_theta, theta_to_covariance
 from ._results.comparison import compare
 from ._results.fit import Fit
@@ -21,6 +22,8 @@ __all__ = [
     "covariance_to_theta",
     "export",
     "fit",
+    "fit_image",
+    "fit_many",
     "from_cmdstan",
     "hierarchical_normal",
     "load",

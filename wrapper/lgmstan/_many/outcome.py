@@ -1,0 +1,65 @@
+"""What is kept of one fit among many: its summary and its warnings, and none of its draws."""
+
+import hashlib
+import json
+import threading
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from .._draws.posterior import SUMMARY_COLUMNS
+from .._draws.statistics import estimates
+from .._errors import DataWarning, EngineError, InputError
+from .._inference import Run
+from .._model import Model
+from .._results.fit import problems_of
+from .._types import Floats
+
+# catch_warnings changes the whole process, and an executor may run batches in threads.
+_CATCHING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    parameters: tuple[str, ...]
+    summary: Floats  # parameters by SUMMARY_COLUMNS
+    method: str = ""
+    warnings: list[tuple[str, str]] = field(default_factory=list)  # category's name, message
+    failure: str | None = None
+
+    @classmethod
+    def of(cls, run: Run, earlier: list[Warning]) -> Self:
+        """`earlier` holds the warnings from building the model."""
+        posterior = run.posterior
+        names = tuple(name for quantity in posterior.quantities for name in quantity.row_names)
+        rows = [np.empty((0, len(posterior))), *(q.values for q in posterior.quantities)]
+        series = np.ascontiguousarray(np.vstack(rows))
+        problems = [(type(p).__name__, str(p)) for p in (*earlier, *problems_of(run))]
+        summary = np.hstack([estimates(series), posterior.checks(series)])
+        return cls(names, summary, run.options.method, problems)
+
+    @classmethod
+    def failed(cls, error: Exception) -> Self:
+        is_explained = isinstance(error, InputError | EngineError)
+        reason = str(error) if is_explained else f"{type(error).__name__}: {error}"
+        return cls((), np.empty((0, len(SUMMARY_COLUMNS))), failure=reason)
+
+    def has(self, category: type[Warning]) -> bool:
+        return any(name == category.__name__ for name, _ in self.warnings)
+
+
+def built_quietly(build: Callable[[], Model]) -> tuple[Model, list[Warning]]:
+    """The model, and the warnings about its data that building it would have issued."""
+    with _CATCHING, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        model = build()
+    return model, [entry.message for entry in caught if isinstance(entry.message, DataWarning)]
+
+
+def seed_for(seed: int, label: tuple[object, ...]) -> int:
+    """One fit's seed. Unlike `hash`, it is the same in every process and every release."""
+    digest = hashlib.sha256(json.dumps([seed, *label]).encode()).digest()
+    return int.from_bytes(digest[:6], "big")
