@@ -1,5 +1,6 @@
 """Data files give the clean file's table, or a message that names the cause."""
 
+import datetime
 import decimal
 import unicodedata
 
@@ -12,7 +13,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from lgmstan._errors import DataWarning, InputError
-from lgmstan._files import read_table, require_unmixed
+from lgmstan._files import read_table, require_unmerged, require_unmixed
 
 pytestmark = pytest.mark.filterwarnings("error::lgmstan._errors.DataWarning")
 
@@ -275,7 +276,51 @@ def test_numbers_as_text_are_reported(values, message):
 
 @pytest.mark.parametrize(
     "values",
-    [["a", "b", "3"], ["1a", "2b"], ["31.01.2024"], [True, None], [None], pd.Categorical(["1"])],
+    [
+        ["a", "b", "3"],
+        ["1a", "2b"],
+        ["May", "June"],
+        ["1.2.3"],
+        [True, None],
+        [None],
+        pd.Categorical(["1"]),
+    ],
 )
 def test_factors_pass(values):
     require_unmixed(pd.Series(values), "g")
+
+
+@pytest.mark.parametrize(
+    "date",
+    [
+        *("2024-03-05", "2024/3/5", "05.03.2024", "3/5/24", "5-Mar-24", "05MAR2024", "2024-03"),
+        *("March 5, 2024", "5. März 2024", "2024-03-05T14:30:00Z", "3/5/2024 2:30 PM", "14:30"),
+    ],
+)
+def test_dates_do_not_become_a_factor(read, date):
+    column = read(f'y,day\n1,"{date}"\n2,"{date}"\n3,NA\n4,unknown\n')["day"]
+    with pytest.raises(InputError, match=r"'day' holds dates or times.*rows 0, 1 .*C\(day\)"):
+        require_unmixed(column, "day")
+
+
+def test_dates_in_a_workbook_do_not_become_a_factor(workbook):
+    path = workbook(data=[["y", "day"], [1, datetime.date(2024, 3, 5)]])
+    with pytest.raises(InputError, match="dates or times: '2024-03-05'"):
+        require_unmixed(read_table(path)["day"], "day")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "number"),
+    [("1.1", "1.10", 1.1), ("1,1", "1,10", 1.1), ("1E2", "10E1", 100)],
+)
+def test_two_labels_for_one_number_are_a_measurement_but_not_a_level(read, first, second, number):
+    table = read(f"g;y\n{first};1\nNA;2\n{second};3\n{first};4\n")
+    assert table["g"].dropna().tolist() == [number] * 3
+    with pytest.raises(InputError, match=f"'g'.*both '{first}' and '{second}'"):
+        require_unmerged(table[["g"]].iloc[:3].copy(), "g")
+    require_unmerged(table, "y")
+    require_unmerged(table.assign(g=[1, 2, 3, 4]), "g")
+
+
+def test_a_whole_number_is_one_level_however_it_is_written(read):
+    require_unmerged(read("g,y\n3,1\n3.0,2\n+3,3\n1.5,4\n"), "g")

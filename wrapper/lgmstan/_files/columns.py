@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from . import spellings as spelt
+from .labels import MERGED, merged_spellings
 
 
 def table(cells: dict[str, pa.Array], decimal: str | None, usual: str | None) -> pd.DataFrame:
@@ -19,13 +20,17 @@ def table(cells: dict[str, pa.Array], decimal: str | None, usual: str | None) ->
         settled = {"?.": "."} if "." in shown or usual != "," else {}
     if usual == ".":
         settled["?."] = "."
-    typed = {}
+    typed, merged = {}, {}
     for name, mark in marks.items():
         mark = settled.get(mark, mark)
         numbers = _numbers(values[name], mark) if mark in (".", ",", "whole") else None
         typed[name] = _series(_words(cells[name]) if numbers is None else numbers)
+        if numbers is not None and (pair := merged_spellings(values[name], numbers)):
+            merged[name] = pair
     row_names = typed.pop("", None)
     frame = pd.DataFrame(typed)
+    if merged:
+        frame.attrs[MERGED] = merged
     return frame if row_names is None else frame.set_axis(pd.Index(row_names))
 
 

@@ -1,4 +1,4 @@
-"""Stop a column of numbers that is held as text from becoming a factor."""
+"""Stop a column of numbers or dates that is held as text from becoming a factor."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from . import spellings as spelt
 
 
 def require_unmixed(column: pd.Series, name: str) -> None:
-    """Raise an InputError if most rows, or most distinct values, of a text column are numbers."""
+    """Raise an InputError if most rows, or distinct values, of text are numbers or dates."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return  # Declared a factor.
     present = column.dropna()
@@ -20,8 +20,9 @@ def require_unmixed(column: pd.Series, name: str) -> None:
 
     number = written(spelt.NUMBER_LIKE)
     word = ~number & ~values.isin(spelt.MISSING_NUMBER).to_numpy()
-    if number.sum() <= word.sum() and number[codes].sum() <= word[codes].sum():
-        return
+
+    def outnumbers(these: np.ndarray, those: np.ndarray) -> bool:
+        return bool(these.sum() > those.sum() or these[codes].sum() > those[codes].sum())
 
     def error(faulty: np.ndarray, problem: str, cure: str) -> InputError:
         rows = present.index[faulty[codes]]
@@ -33,6 +34,12 @@ def require_unmixed(column: pd.Series, name: str) -> None:
             f"{cure} If the values are labels, write C({_quoted(name)}) in the formula."
         )
 
+    date = word & written(spelt.DATE)
+    if outnumbers(date, number | (word & ~date)):
+        cure = "For a trend, give a column of numbers, such as days since the start."
+        raise error(date, "holds dates or times", cure)
+    if not outnumbers(number, word):
+        return
     if word.any():
         cure = "Correct these cells, or empty them or write NA where the value is missing."
         raise error(word, "holds numbers, but also text", cure)
