@@ -1,0 +1,28 @@
+"""A run as a matplotlib figure. Each module here draws one kind."""
+
+from matplotlib.figure import Figure
+
+from .._errors import require_choice
+from .._inference import Run
+from .correlation import correlation_figure
+from .groups import groups_figure, shrinkage_figure
+from .predictive import predictive_figure
+from .prior import prior_figure
+from .trace import trace_figure
+
+_KINDS = {
+    "prior": prior_figure,
+    "groups": groups_figure,
+    "shrinkage": shrinkage_figure,
+    "correlation": correlation_figure,
+    "predictive": predictive_figure,
+    "trace": trace_figure,
+}
+
+
+def plot(run: Run, kind: str, term: str | None) -> Figure:
+    require_choice("kind of plot", kind, tuple(_KINDS))
+    return _KINDS[kind](run, term)
+
+
+__all__ = ["plot"]
