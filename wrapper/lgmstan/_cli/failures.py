@@ -1,0 +1,58 @@
+"""Turns each failure that is not a bug into one message and an exit code."""
+
+import os
+import sys
+import warnings
+from contextlib import suppress
+from enum import IntEnum
+from typing import Any
+
+import click
+
+from .._errors import EngineError, InputError
+from .messages import say, show_warning, with_flags
+
+
+class Exit(IntEnum):
+    """1 is left to Python, for a bug."""
+
+    INPUT = 2  # as click's own usage errors
+    ENGINE = 3
+    SYSTEM = 4
+    INTERRUPTED = 130  # 128 + SIGINT, as a shell reports it
+    CLOSED_PIPE = 141  # 128 + SIGPIPE
+
+
+class Program(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = show_warning
+                return super().invoke(ctx)
+        except InputError as error:
+            code, message = Exit.INPUT, f"Error: {with_flags(error)}"
+        except EngineError as error:
+            code, message = Exit.ENGINE, f"Error: {with_flags(error)}"
+        except BrokenPipeError:
+            code, message = Exit.CLOSED_PIPE, ""
+            _abandon_output()
+        except OSError as error:
+            code, message = Exit.SYSTEM, f"Error: {error}"
+            _abandon_output()
+        except MemoryError:
+            code, message = Exit.SYSTEM, "Error: Memory ran out. Ask for fewer draws or rows."
+        except KeyboardInterrupt:
+            code, message = Exit.INTERRUPTED, "Interrupted."
+        if message:
+            with suppress(OSError):
+                say(message)
+        raise click.exceptions.Exit(code)
+
+
+def _abandon_output() -> None:
+    """Python flushes these streams at exit, and would report their failure again."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
