@@ -37,5 +37,8 @@ int<lower=0> G;                       // the sum of m k (k + 1) / 2
 vector[G] guide_information;
 vector[Q] guide_score;
 matrix[Q, P] guide_slope;             // change of the score with beta_raw
+int<lower=0> U;                       // ties of each score to effects of earlier terms; 0 will do
+array[U, Q] int<lower=1, upper=Q> tie_index;
+array[U] vector[Q] tie_weight;
 
 int<lower=0, upper=1> report;         // 1 writes the generated quantities that cost time

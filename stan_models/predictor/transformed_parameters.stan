@@ -1,6 +1,6 @@
 vector[P] beta = beta_center;
 vector[H] theta = theta_center;
-vector[Q] effects;
+vector[Q] effects = zeros_vector(Q);
 real terms_log_density = 0;           // of the effects, and of iidkd's theta
 if (P > 0) {
   beta += beta_scale * beta_raw;
@@ -26,6 +26,9 @@ for (t in 1 : T) {
   matrix[m, k] score = to_matrix(guide_score[from : to], m, k);
   if (P > 0) {
     score += to_matrix(guide_slope[from : to] * beta_raw, m, k);
+  }
+  for (u in 1 : U) {
+    score += to_matrix(tie_weight[u, from : to] .* effects[tie_index[u, from : to]], m, k);
   }
   matrix[m, k] innovation = to_matrix(effect_raw[from : to], m, k);
   vector[m * k + 1] term

@@ -158,8 +158,8 @@ def read_options(arguments: dict[str, Any]) -> Options:
 def read_spec(arguments: dict[str, Any], table: pd.DataFrame) -> Spec:
     """From `fit`'s arguments. Those given as arrays become columns of `table`."""
     own = {k: v for k, v in arguments.items() if k not in ("data", *_RUN_ARGUMENTS)}
-    columns = {name: attach(table, name, own.get(name)) for name in COLUMN_ARGUMENTS}
-    return Spec(**own | columns)
+    own |= {name: attach(table, name, own.get(name)) for name in COLUMN_ARGUMENTS}
+    return Spec(**own)
 
 
 def _model(arguments: dict[str, Any], table: pd.DataFrame) -> Model:

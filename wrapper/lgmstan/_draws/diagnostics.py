@@ -8,6 +8,8 @@ from .._engines.base import MAX_TREE_DEPTH
 from .posterior import Posterior
 
 R_HAT_LIMIT = 1.01
+# Among thousands of effects some pass 1.01 by chance, so theirs count from here.
+_EFFECT_R_HAT_LIMIT = 1.02
 LEAST_ESS = 400
 PARETO_K_LIMIT = 0.7
 _LEAST_BFMI = 0.2
@@ -24,6 +26,7 @@ class Convergence:
     max_treedepth_hits: int = 0
     bfmi: float = np.nan
     pareto_k: float = np.nan
+    modes_without_a_chain: int = 0
     worst: dict[str, str] = field(default_factory=dict)  # whose "r_hat" and "ess" those are
 
     @property
@@ -39,6 +42,8 @@ class Convergence:
         if self.ess < least_ess:
             whose = f" for {self.worst['ess']}" if self.worst else ""
             found.append(f"the effective sample size is only {self.ess:.0f}{whose}")
+        if self.modes_without_a_chain:
+            found.append(f"no chain started in {self.modes_without_a_chain} mode(s): add chains")
         if self.bfmi < _LEAST_BFMI:
             found.append(f"the energy fraction E-BFMI is only {self.bfmi:.2f}")
         if self.pareto_k > PARETO_K_LIMIT:
@@ -76,6 +81,7 @@ def check_chains(posterior: Posterior) -> Convergence:
     bulk, tail, r_hat = np.vstack(checks).T
     # Only a whole number can rightly stay put. Anything else that does is stuck.
     r_hat = np.where(np.isnan(r_hat), np.where(np.equal(names, "nu0"), 1.0, np.inf), r_hat)
+    r_hat[len(summary) :][r_hat[len(summary) :] <= _EFFECT_R_HAT_LIMIT] = 1.0
     statistics = posterior.statistics
     bfmi = np.nan
     if "energy" in statistics:

@@ -59,8 +59,8 @@ class Posterior:
 
     def effects(self, term: Term) -> Floats:
         """Draws by components by units."""
-        known = self.parameters.effects
-        return known[term.name] if term.name in known else self._drawn_back
+        known = self.parameters.effects.get(term.name)
+        return self._drawn_back if known is None else known
 
     @cached_property
     def _drawn_back(self) -> Floats:

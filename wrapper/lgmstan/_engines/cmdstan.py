@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -27,6 +28,7 @@ from .embedded import StanDensity
 from .stan_csv import read_chains
 
 _Result = TypeVar("_Result")
+_WRAPPER_VERSION = version("cmdstanpy")
 _SUFFIX = ".exe" if sys.platform == "win32" else ""
 
 
@@ -44,15 +46,15 @@ class CmdStan:
         if not found or not (self.home / "bin" / f"stanc{_SUFFIX}").exists():
             raise EngineError(f"The CmdStan in {self.home} is incomplete or not built.")
         self.version = found[1]
-        least = (2, 35) if cmdstanpy.__version__.startswith("1.") else (2, 37)
+        least = (2, 35) if _WRAPPER_VERSION.startswith("1.") else (2, 37)
         if (int(found[2]), int(found[3])) < least:
             raise EngineError(
-                f"CmdStan {self.version} is too old: with cmdstanpy {cmdstanpy.__version__}, "
+                f"CmdStan {self.version} is too old: with cmdstanpy {_WRAPPER_VERSION}, "
                 f"lgmstan needs {least[0]}.{least[1]} or later."
             )
 
     def versions(self) -> dict[str, str]:
-        return {"cmdstan": self.version, "cmdstanpy": cmdstanpy.__version__}
+        return {"cmdstan": self.version, "cmdstanpy": _WRAPPER_VERSION}
 
     def executable(self, program: str, *, announce: bool = False) -> Path:
         source = program_source(program)

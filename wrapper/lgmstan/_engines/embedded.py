@@ -150,6 +150,6 @@ def _progress_bar(settings: NutsSettings) -> Iterator[None]:
     total = settings.chains * (settings.warmup + settings.draws * settings.thin)
     with (
         tqdm(total=total, desc="Sampling", delay=1, leave=False) as bar,
-        redirect_stdout(_ProgressReader(bar, sys.stdout)),  # type: ignore[type-var]
+        redirect_stdout(_ProgressReader(bar, sys.stdout)),
     ):
         yield

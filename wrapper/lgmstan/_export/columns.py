@@ -20,7 +20,7 @@ def column_labels(model: Model) -> pd.DataFrame:
         rows += [(name, name) for name in precisions]
     if hypers.pooling:
         meanings |= {"sigma0_sq": ["sigma0_sq"], "nu0": ["nu0"]}
-    for term in model.terms:
+    for term in (*model.sampled, *filter(None, [model.integrated])):
         prefix = "integrated" if term is model.integrated else "term"
         for variable, label in _term_labels(term):
             meanings.setdefault(f"{prefix}_{variable}", []).append(label)

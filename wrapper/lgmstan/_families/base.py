@@ -82,6 +82,10 @@ class Family(ABC):
     def program(self, observations: Observations) -> str:
         return self.name
 
+    def row_cost(self, observations: Observations) -> float:
+        """Roughly what a row adds to a gradient, where a Student-t row adds 1."""
+        return 1
+
     def check_response(self, y: Floats, name: str, index: pd.Index) -> None:  # noqa: B027
         """Refuses responses that the law cannot produce."""
 

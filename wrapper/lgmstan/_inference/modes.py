@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations, islice
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -20,6 +21,7 @@ _LARGEST_HESSIAN = 400
 _LARGEST_DENSE_METRIC = 64
 # A second mode counts if its share of the mass may exceed about 1 in 400.
 _RIVAL_LOG_MASS = -6.0
+_MOST_SUBSETS = 30
 
 
 class Density(Protocol):
@@ -129,16 +131,22 @@ def _starts(model: Model, coordinates: Coordinates, start: dict[str, float]) -> 
     initial = {e.name: e.initial for e in hypers.entries if e.initial_given and not e.fixed}
     for values in (initial, start):
         if values:
-            theta = [values.get(name, own) for name, own in zip(_names(model), center, strict=True)]
-            yield coordinates.raw_point(model, np.array(theta))
+            known = [values.get(name, own) for name, own in zip(_names(model), center, strict=True)]
+            yield coordinates.raw_point(model, np.array(known))
     # The likelihood levels off as a term's variance vanishes. A prior that peaks there, as the
     # default does, makes a second mode, which may outweigh the first.
+    peaks = []
     for name, span in hypers.terms.items():
         prior = hypers.wisharts.get(name) or hypers.entries[span.start].prior
+        peak = hypers.with_fixed(np.atleast_1d(prior.mode), span) if prior else center[span]
+        if peak[0] > center[span.start] + 0.5:
+            peaks.append((span, peak))
+    subsets = (c for size in range(1, len(peaks)) for c in combinations(peaks, size))
+    for subset in (*islice(subsets, _MOST_SUBSETS), *([peaks] if peaks else [])):
         theta = center.copy()
-        theta[span] = prior.mode if prior else center[span]
-        if theta[span.start] > center[span.start] + 0.5:
-            yield coordinates.raw_point(model, theta)
+        for span, peak in subset:
+            theta[span] = peak
+        yield coordinates.raw_point(model, theta)
 
 
 def _climb(density: Density, starts: Iterator[Floats]) -> list[tuple[Floats, float]]:

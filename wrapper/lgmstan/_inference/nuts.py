@@ -18,8 +18,9 @@ _METRIC_ADAPTS_FROM = 150  # Stan's rule, in warm-up iterations
 # Chains start this many sds from the mode, so that their agreement means something.
 _DISPERSION = 2.0
 # The last attempt may cost about this many row evaluations: seconds, not minutes.
-_PATIENCE = 1e9
+_PATIENCE = 5e8
 _MOST_THINNING = 25
+_PROBES = 60
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,9 @@ class _Path:
 
 
 _SHORT = _Path(warmup=100, target_accept=0.8)
+# On a nearly normal posterior, longer steps give twice the effective draws for each gradient.
+# On a skewed one they diverge, or stick in the tails.
+_SHORT_AND_BOLD = _Path(warmup=100, target_accept=0.6)
 _FULL = _Path(warmup=1000, target_accept=0.95)
 
 
@@ -40,7 +44,9 @@ def run_nuts(model: Model, options: Options, start: dict[str, float]) -> Run:
     landscape = survey(model, start)
     rng = generator(options.seed, Stream.SAMPLER)
     fallback = _reasons_against_short_path(landscape)
-    path: _Path | None = _FULL if fallback else _SHORT
+    path: _Path | None = _FULL
+    if not (fallback or adaptation_of(options.warmup or 0) == "full"):
+        path = _SHORT_AND_BOLD if _is_nearly_normal(landscape, rng) else _SHORT
     while True:
         assert path
         path = replace(
@@ -78,6 +84,7 @@ def run_nuts(model: Model, options: Options, start: dict[str, float]) -> Run:
         fallback=[] if options.warmup else fallback,
         rival=landscape.rival,
     )
+    convergence = replace(convergence, modes_without_a_chain=len(landscape.modes[options.chains :]))
     return Run(posterior, options, record, convergence, landscape.theta)
 
 
@@ -111,6 +118,14 @@ def dispersed_starts(
     return np.array(starts)
 
 
+def _is_nearly_normal(landscape: Landscape[StanDensity], rng: np.random.Generator) -> bool:
+    """Whether the log density stays close to its parabola at typical points."""
+    mode = landscape.modes[0]
+    standard = rng.standard_normal((_PROBES, len(mode.point)))
+    gaps = landscape.density.values(mode.spread(standard)) + (standard**2).sum(axis=1) / 2
+    return bool(np.isfinite(gaps).all() and gaps.var() < 0.2 + len(mode.point) / 50)
+
+
 def _reasons_against_short_path(landscape: Landscape[StanDensity]) -> list[str]:
     if len(landscape.modes) > 1:
         return ["the posterior has more than one mode"]
@@ -130,7 +145,9 @@ def _next_path(path: _Path, landscape: Landscape[StanDensity], last: Posterior) 
     if path.thin > 1:
         return None
     # Counted in steps and not in seconds, so that the seed alone decides the result.
-    step_cost = landscape.density.problem.rows + 3 * raw_size(last.model) + 300
+    model = last.model
+    row_cost = model.family.row_cost(model.observations)
+    step_cost = row_cost * landscape.density.problem.rows + 3 * raw_size(model) + 300
     thin = min(int(_PATIENCE / (last.statistics["n_steps"].sum() * step_cost)), _MOST_THINNING)
     if last.statistics["diverging"].any():
         # Smaller steps cost about twice as much, and a longer run would only meet more.

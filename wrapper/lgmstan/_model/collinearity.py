@@ -25,7 +25,7 @@ def refuse_collinear(matrix: Floats, names: Sequence[str], where: str) -> None:
     triangle /= np.linalg.norm(triangle, axis=0)
     dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _TOLERANCE)
     if dependent.size:
-        last = dependent[0]
+        last = int(dependent[0])
         shares = np.abs(np.linalg.solve(triangle[:last, :last], triangle[:last, last]))
         partners = listing(names[i] for i in np.flatnonzero(shares > 1e-6 * shares.max()))
         raise InputError(

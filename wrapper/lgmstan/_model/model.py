@@ -97,7 +97,9 @@ class Model:
 
     @cached_property
     def sampled(self) -> tuple[Term, ...]:
-        return tuple(term for term in self.terms if term is not self.integrated)
+        """The other terms, in Stan's order: a term comes before those nested in it."""
+        others = (term for term in self.terms if term is not self.integrated)
+        return tuple(sorted(others, key=lambda term: term.units))
 
     def family_theta(self, theta: Floats) -> Floats:
         return theta[..., : self.hypers.family_size]

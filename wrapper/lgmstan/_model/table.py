@@ -38,7 +38,7 @@ def _from_arrays(arrays: Mapping[str, Any]) -> pd.DataFrame:
         ) from None
 
 
-def attach(table: pd.DataFrame, argument: str, value: object) -> str | None:
+def attach(table: pd.DataFrame, argument: str, value: Any) -> str | None:
     """The column that `value` names. An array is first added to `table`, as `<argument>`."""
     if value is None or isinstance(value, str):
         if value == "":
@@ -51,7 +51,7 @@ def attach(table: pd.DataFrame, argument: str, value: object) -> str | None:
                 "Pass .to_numpy() to match the rows by position."
             )
         value = value.reindex(table.index)
-    shape = np.shape(np.asarray(value, dtype=object) if isinstance(value, list) else value)  # type: ignore[arg-type]
+    shape = np.shape(np.asarray(value, dtype=object) if isinstance(value, list) else value)
     if shape != (len(table),):
         raise InputError(
             f"{argument} must be a column's name, or hold one value for each of the "

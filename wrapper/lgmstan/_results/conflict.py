@@ -72,10 +72,10 @@ def _coefficient_conflicts(posterior: Posterior) -> Iterator[str]:
     name = "mu" if model.spec.lecture else model.coefficient_names[worst]
     centre, sd = prior.mean[worst], prior.precision[worst] ** -0.5
     yield (
-        f"The prior shrinks {listing(names, _MOST_LISTED)}. For {name!r}, normal(mean {centre:.4g}, "
-        f"precision {prior.precision[worst]:.3g}) expects {centre - 2 * sd:.4g} to "
-        f"{centre + 2 * sd:.4g}, and the posterior has mean {mean[worst]:.4g} with sd "
-        f"{np.sqrt(variance[worst]):.3g}. "
+        f"The prior shrinks {listing(names, _MOST_LISTED)}. For {name!r}, "
+        f"normal(mean {centre:.4g}, precision {prior.precision[worst]:.3g}) expects "
+        f"{centre - 2 * sd:.4g} to {centre + 2 * sd:.4g}, and the posterior has mean "
+        f"{mean[worst]:.4g} with sd {np.sqrt(variance[worst]):.3g}. "
         + _cure(model, f"fixed={{{name!r}: {{'mean': ..., 'prec': ...}}}}", "mu0 and gamma0_sq")
     )
 

@@ -85,7 +85,12 @@ class Fit:
         """The worst R-hat and ESS, divergences, Pareto k, the path taken, and the warnings."""
         run = self._run
         measures, record = asdict(run.convergence), asdict(run.record)
-        del measures["worst"], record["rival"], record["versions"]
+        del (
+            measures["worst"],
+            measures["modes_without_a_chain"],
+            record["rival"],
+            record["versions"],
+        )
         return {
             "converged": run.options.prior_only or not run.convergence.failures(),
             "method": run.options.method,

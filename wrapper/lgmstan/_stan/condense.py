@@ -1,6 +1,7 @@
 """Sufficient statistics, in the form of fewer rows that have the same likelihood."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,7 +59,7 @@ def _triangles(matrix: Floats, group: Ints) -> tuple[Floats, Ints, Ints]:
     result = np.empty((kept.sum(), matrix.shape[1]))
     for size in np.unique(sizes):
         same = sizes == size
-        triangles = np.linalg.qr(matrix[order[starts[same, None] + np.arange(size)]], mode="r")
+        triangles: Any = np.linalg.qr(matrix[order[starts[same, None] + np.arange(size)]], mode="r")
         result[offsets[same, None] + np.arange(triangles.shape[1])] = triangles
     return result, np.repeat(groups, kept), np.arange(len(result)) - np.repeat(offsets, kept)
 
@@ -79,7 +80,13 @@ def _rotate(model: Model, term: Term | None, merge_units: bool) -> Condensed:
     cell = term_rows.unit * observations.strata + observations.stratum
     matrix, cell, place = _triangles(np.hstack([loading, matrix])[order], cell[order])
     unit, stratum = np.divmod(cell, observations.strata)
-    plain, plain_stratum, _ = _triangles(matrix[place >= k, k:], stratum[place >= k])
+    # Columns that the loadings span, such as the intercept, leave only rounding error there.
+    rest, sizes = matrix[place >= k, k:], np.abs(matrix[:, k:]).max(axis=0)
+    is_left = np.abs(rest).max(axis=0, initial=0) > 1e-13 * sizes
+    is_left[-1] = True
+    triangles, plain_stratum, _ = _triangles(rest[:, is_left], stratum[place >= k])
+    plain = np.zeros((len(triangles), len(sizes)))
+    plain[:, is_left] = triangles
     matrix, unit, stratum = matrix[place < k], unit[place < k], stratum[place < k]
     copies = np.ones(term.units)
     if merge_units and not term.spec.constrained:

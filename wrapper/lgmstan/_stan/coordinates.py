@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._model import Model
-from .._types import Floats
+from .._types import Floats, Ints
 from .conditional import conditional_effects
 
 _CELLS_AT_ONCE = 500_000
@@ -21,12 +21,23 @@ class Parameters:
 
 
 @dataclass(frozen=True)
+class Tie:
+    """Each unit's score gains `weight` times one effect of the unit that it is nested in."""
+
+    term: str
+    component: int
+    unit: Ints
+    weight: Floats  # components by units
+
+
+@dataclass(frozen=True)
 class Guide:
     """A normal approximation to the likelihood of each unit of a sampled term."""
 
     information: Floats  # packed entries by units
     score: Floats  # components by units
     slope: Floats  # the score's change with each raw coefficient, in the first axis
+    ties: list[Tie]
 
 
 @dataclass(frozen=True)
@@ -48,10 +59,13 @@ class Coordinates:
         for term in model.sampled:
             guide, values = self.guides[term.name], effects[term.name]
             for part in draw_chunks(len(raw), term.theta_size * term.units):
+                score = guide.score + np.tensordot(beta_raw[part], guide.slope, 1)
+                for tie in guide.ties:
+                    score += tie.weight * effects[tie.term][part, tie.component][:, None, tie.unit]
                 values[part] = conditional_effects(
                     model.term_theta(term, theta[part]),
                     guide.information,
-                    guide.score + np.tensordot(beta_raw[part], guide.slope, 1),
+                    score,
                     values[part],
                     term.spec.constrained,
                 )

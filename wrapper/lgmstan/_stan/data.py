@@ -10,7 +10,7 @@ from .._model import Model
 from .._priors.pooling import Pooling
 from .._types import Floats
 from .condense import Condensed, condense
-from .coordinates import Coordinates
+from .coordinates import Coordinates, split_effects
 from .integrated import gram_layers
 
 
@@ -31,6 +31,7 @@ def stan_problem(model: Model, coordinates: Coordinates, *, report: bool = False
         | _hyperparameters(model)
         | _sampled_terms(model, condensed)
         | _coordinates(coordinates)
+        | _ties(model, coordinates)
         | model.family.stan_data(condensed.observations)
         | {"report": int(report)}
     )
@@ -120,6 +121,18 @@ def _coordinates(coordinates: Coordinates) -> dict[str, Any]:
         "guide_score": joined([guide.score.ravel() for guide in guides]),
         "guide_slope": joined([guide.slope.reshape(size, guide.score.size).T for guide in guides]),
     }
+
+
+def _ties(model: Model, coordinates: Coordinates) -> dict[str, Any]:
+    layers = max((len(guide.ties) for guide in coordinates.guides.values()), default=0)
+    size = sum(term.size for term in model.sampled)
+    index, weight = np.ones((layers, size), dtype=int), np.zeros((layers, size))
+    positions = split_effects(model, np.arange(size)[None])
+    for name, guide in coordinates.guides.items():
+        for layer, tie in enumerate(guide.ties):
+            index[layer, positions[name][0]] = positions[tie.term][0, tie.component, tie.unit] + 1
+            weight[layer, positions[name][0]] = tie.weight
+    return {"U": layers, "tie_index": index, "tie_weight": weight}
 
 
 def _strata(model: Model, condensed: Condensed) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._model import Model, Term
+from .._model import Model
 from .._priors.wishart import precision_factor, precision_matrix, unpack
 from .._types import Floats
 from .conditional import unit_information, unit_scores
@@ -55,7 +55,7 @@ class MixedModel:
             blocks.append((factor.T @ absorbed[term.name]).reshape(size + 1, -1))
         prior_rows = np.vstack([(prior.contrast @ whitening).T, prior.mean - prior.contrast @ beta])
         blocks.append(prior_rows * np.sqrt(prior.precision))
-        triangle = np.linalg.qr(np.hstack(blocks).T, mode="r")
+        triangle = np.asarray(np.linalg.qr(np.hstack(blocks).T, mode="r"))
         scale = np.linalg.inv(triangle[:size, :size])
         step = scale @ triangle[:size, size]
         return Solution(
@@ -73,28 +73,6 @@ class MixedModel:
                 entry = self.covariance[name][rows.unit, rows.component[:, a], rows.component[:, b]]
                 variance += entry * rows.loading[:, a] * rows.loading[:, b]
         return variance
-
-    def marginal_information(self, term: Term) -> Floats:
-        """What the data say of each unit once the largest term has taken its share.
-
-        A school whose classes have effects of their own is known far less well than its
-        count of pupils suggests.
-        """
-        largest = max(self.model.terms, key=lambda other: other.size)
-        information = self.information[term.name].copy()
-        if term is largest:
-            return information
-        own, other = self.model.rows.terms[term.name], self.model.rows.terms[largest.name]
-        cells, cell = np.unique(own.unit * largest.units + other.unit, return_inverse=True)
-        shared = np.zeros((len(cells), term.order, largest.order))
-        for a, b in np.ndindex(own.loading.shape[1], other.loading.shape[1]):
-            products = self.precision * own.loading[:, a] * other.loading[:, b]
-            np.add.at(shared, (cell, own.component[:, a], other.component[:, b]), products)
-        own_unit, other_unit = np.divmod(cells, largest.units)
-        taken = shared @ self.covariance[largest.name][other_unit] @ shared.mT
-        # Keeping a sliver stops rounding from making the difference indefinite.
-        np.subtract.at(information, own_unit, (1 - 1e-9) * taken)
-        return information
 
     def _scores(self, columns: Floats) -> Effects:
         weighted = columns * self.precision

@@ -3,9 +3,10 @@
 import numpy as np
 
 from .._model import Model, Term
-from .._priors.wishart import covariance_matrix, covariance_to_theta, pack, packed_entries
+from .._priors.wishart import covariance_matrix, covariance_to_theta, packed_entries
 from .._types import Floats
-from .coordinates import Coordinates, Guide, Parameters
+from .coordinates import Coordinates, Parameters
+from .guides import make_guides
 from .mixed_model import Effects, MixedModel, Solution
 
 _MOST_ROUNDS = 8
@@ -111,13 +112,6 @@ def _curvature(model: Model, eta: Floats, theta: Floats) -> Floats:
 def _coordinates(
     mixed: MixedModel, solution: Solution, beta: Floats, effects: Effects
 ) -> Coordinates:
-    model, guides = mixed.model, {}
-    for term in model.sampled:
-        information = mixed.marginal_information(term)
-        # The scores whose conditional means are the fitted effects, and their slopes.
-        total = information + mixed.prior[term.name]
-        means = np.concatenate([effects[term.name][None], solution.slopes[term.name]])
-        scores = (total @ means.T).T
-        guides[term.name] = Guide(pack(information).T, scores[0], scores[1:])
-    theta = mixed.theta
-    return Coordinates(beta, solution.beta_scale, theta, _theta_scale(model, theta), guides)
+    guides = make_guides(mixed, effects, solution.slopes)
+    scale = _theta_scale(mixed.model, mixed.theta)
+    return Coordinates(beta, solution.beta_scale, mixed.theta, scale, guides)

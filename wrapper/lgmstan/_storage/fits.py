@@ -55,7 +55,7 @@ def load_fit(path: FilePath) -> Fit:
         }
         beta = own.get("beta", np.empty(0)).reshape(options.total, len(model.coefficient_names))
         theta = own.get("theta", np.empty(0)).reshape(options.total, len(model.hypers.entries))
-        statistics = groups.get("sample_stats", {})
+        statistics = groups.get("sample_stats", xr.Dataset())
         posterior = Posterior(
             model,
             Parameters(beta, theta, effects),
