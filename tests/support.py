@@ -1,0 +1,107 @@
+"""What several test files share."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lgmstan
+from lgmstan._engines import choose_engine
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT.parent / "shared" / "reference"
+
+
+def _has_cmdstan():
+    try:
+        choose_engine("cmdstan")
+    except lgmstan.EngineError:
+        return False
+    return True
+
+
+needs_cmdstan = pytest.mark.skipif(not _has_cmdstan(), reason="no usable CmdStan is installed")
+needs_reference = pytest.mark.skipif(
+    not REFERENCE.is_dir(), reason="the reference posteriors are not beside the checkout"
+)
+ENGINES = ["embedded", pytest.param("cmdstan", marks=needs_cmdstan)]
+
+
+def reference_case(name):
+    case = json.loads((REFERENCE / "posteriors.json").read_text())[name]
+    return case, pd.read_csv(REFERENCE / "data" / case["data"])
+
+
+def _converging(function, *arguments, **options):
+    """Any doubt about convergence fails the test. Priors are judged in test_conflict.py."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", lgmstan.PriorConflictWarning)
+        return function(*arguments, **{"seed": 1, "engine": "embedded"} | options)
+
+
+def fit(*arguments, **options):
+    return _converging(lgmstan.fit, *arguments, **options)
+
+
+def hierarchical(*arguments, **options):
+    return _converging(lgmstan.hierarchical_normal, *arguments, **options)
+
+
+def assert_posterior(summary, mean, sd):
+    """Means within 0.15 sd and sds within 12%: several Monte Carlo errors at default settings."""
+    np.testing.assert_array_less(np.abs(np.asarray(summary["mean"]) - mean) / sd, 0.15)
+    np.testing.assert_allclose(summary["sd"], sd, rtol=0.12)
+
+
+def assert_same_posterior(first, second):
+    assert list(first.index) == list(second.index)
+    assert_posterior(first, second["mean"].to_numpy(), second["sd"].to_numpy())
+
+
+def grid_moments(log_density, *values):
+    """The mean and sd of each of `values`, from an unnormalised log density on an even grid."""
+    weight = np.exp(log_density - log_density.max())
+    weight /= weight.sum()
+    mean = np.array([np.sum(weight * value) for value in values])
+    second = np.array([np.sum(weight * value**2) for value in values])
+    return mean, np.sqrt(second - mean**2)
+
+
+def growth_data():
+    rng = np.random.default_rng(11)
+    subject, t = np.repeat(np.arange(12), 8), np.tile(np.arange(8.0), 12)
+    lines = rng.multivariate_normal([0, 0], [[4, 0.4], [0.4, 0.25]], 12)
+    site = np.array(["north", "south"])[np.arange(96) // 4 % 2]
+    y = (
+        10
+        + lines[subject, 0]
+        + (1 + lines[subject, 1]) * t
+        + (site == "south")
+        + rng.normal(size=96)
+    )
+    names = np.array([f"s{number:02}" for number in range(12)])
+    return pd.DataFrame({"y": y, "t": t, "site": site, "subject": names[subject]})
+
+
+def respond(rng, family, eta, precision=4.0, df=4):
+    """Responses of any family around η, by the textbook constructions."""
+    n = len(eta)
+    if family == "poisson":
+        return {"y": rng.poisson(np.exp(eta))}
+    if family == "gaussian":
+        return {"y": eta + rng.normal(size=n) / np.sqrt(precision)}
+    if family == "tstrata":
+        return {"y": eta + rng.standard_t(5, n) * np.sqrt(3 / 5 / precision)}
+    y = np.sqrt(rng.noncentral_chisquare(df, precision * np.exp(2 * eta)) / precision)
+    if family == "fmri":
+        return {"y": y}
+    limit = np.quantile(y, 0.9)
+    return {"y": np.minimum(y, limit), "event": (y < limit).astype(int)}
+
+
+def response_of(family):
+    return "surv(y, event)" if family == "fmrisurv" else "y"

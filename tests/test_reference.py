@@ -1,0 +1,76 @@
+"""Posteriors computed without Stan, and published figures."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from support import (
+    ENGINES,
+    assert_same_posterior,
+    fit,
+    hierarchical,
+    needs_reference,
+    reference_case,
+)
+
+pytestmark = needs_reference
+
+CASES = [
+    *("tstrata", "fmri", "fmri_df4_scale", "fmrisurv", "iidkd"),
+    *("sleepstudy", "birats", "els_group", "els_common"),
+]
+
+
+def run(name, **options):
+    case, data = reference_case(name)
+    function = fit if case["function"] == "fit" else hierarchical
+    return case, function(data=data, **case["arguments"], **options)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("name", CASES)
+def test_default_settings(name, engine):
+    case, result = run(name, engine=engine)
+    assert_same_posterior(result.summary(), pd.DataFrame(case["summary"]).T)
+    if "theta" in case:
+        assert_same_posterior(result.summary(scale="internal"), pd.DataFrame(case["theta"]).T)
+    assert result.engine == engine
+    assert result.diagnostics["r_hat"] <= 1.01
+    assert result.diagnostics["divergences"] == 0
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name != "els_group"])
+def test_laplace(name):
+    case, result = run(name, method="laplace")
+    assert_same_posterior(result.summary(), pd.DataFrame(case["summary"]).T)
+
+
+@pytest.mark.parametrize("method", ["nuts", "gibbs"])
+def test_published_school_means(method):
+    schools = [1, 2, 3, 4, 5, 15, 16, 17, 18, 67, 68, 69, 70, 71, 72]
+    published = [50.494, 46.715, 48.716, 47.449, 38.047, 54.672, 54.729, 40.863, 50.030]
+    published += [56.904, 45.135, 51.311, 43.865, 46.884, 38.557]
+    table = run("els_group", method=method)[1].shrinkage()
+    np.testing.assert_allclose(table.loc[schools, "posterior_mean"], published, atol=0.2, rtol=0)
+    np.testing.assert_allclose(table["overall_mean"], 48.105, atol=0.2, rtol=0)
+
+
+def test_published_birats_figures():
+    draws = run("birats")[1].to_arviz().posterior
+    series = {"Intercept": draws["Intercept"], "age": draws["age"], "sd": draws["prec"] ** -0.5}
+    ours = pd.DataFrame(
+        {k: {"mean": float(v.mean()), "sd": float(v.std())} for k, v in series.items()}
+    )
+    published = {"mean": [106.6, 6.185, 6.149], "sd": [2.361, 0.1063, 0.4789]}
+    assert_same_posterior(ours.T, pd.DataFrame(published, index=list(series)))
+
+
+def test_sleepstudy_warns_by_default_and_is_near_lme4_when_scaled():
+    _, data = reference_case("sleepstudy")
+    formula = "Reaction ~ 1 + Days + (1 + Days | Subject)"
+    assert any("wishartkd(100" in text for text in fit(formula, data).diagnostics["warnings"])
+    scaled = fit(formula, data, priors="scaled")
+    summary = scaled.summary()
+    lme4 = [251.405, 10.467, 25.592**-2, 24.741, 5.922, 0.066]
+    assert scaled.diagnostics["warnings"] == []
+    np.testing.assert_array_less(np.abs(summary["mean"] - lme4) / summary["sd"], 0.4)
