@@ -67,6 +67,18 @@ class Fmri(Family):
         result[..., truncated] -= log_mass((opens, closes), truncated)
         return result
 
+    def total_log_likelihood(
+        self, observations: Observations, eta: Floats, theta: Floats
+    ) -> Floats:
+        # A voxel's fit spends most of its time here. The Jacobian needs no pass over the rows.
+        if observations.censoring is not None:
+            return super().total_log_likelihood(observations, eta, theta)
+        root_tau, root_weight = np.exp(theta[..., :1] / 2), np.sqrt(observations.weight)
+        eta += theta[..., :1] / 2 + np.log(root_weight)
+        z, rho = root_tau * (root_weight * observations.y), np.exp(eta, out=eta)
+        jacobian = len(root_weight) * theta[..., 0] / 2 + np.log(root_weight).sum()
+        return np.asarray(log_density(z, rho, observations.constants["df"]).sum(axis=-1) + jacobian)
+
     def simulate(
         self, rng: np.random.Generator, observations: Observations, eta: Floats, theta: Floats
     ) -> Floats:

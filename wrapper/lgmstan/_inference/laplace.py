@@ -22,6 +22,7 @@ from .run import Options, Record, Run
 # Newton's method by differences needs the square of this many evaluations.
 _LARGEST_PLAIN = 24
 _MOST_REFITS = 2
+_SKEW_STEP = 0.5  # in posterior sds
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,12 @@ def run_laplace(model: Model, options: Options, start: dict[str, float]) -> Run:
         landscape, record = find_modes(model, coordinates, density, start), Record("numpy")
 
     rng = generator(options.seed, Stream.SAMPLER)
-    sample = _weighted_sample(landscape.density, landscape.modes, options.total, rng)
+    proposals = landscape.modes
+    if len(proposals) == 1 and 12 * size**2 < options.total:  # far cheaper than a second sample
+        proposals = [_moved_towards_mean(landscape.density, proposals[0])]
+    sample = _weighted_sample(landscape.density, proposals, options.total, rng)
     for _ in range(_MOST_REFITS):
-        is_good = sample.pareto_k < 0.5 and sample.effective_size > 0.4 * options.total
+        is_good = sample.pareto_k < 0.5 and sample.effective_size > 0.45 * options.total
         if is_good or len(landscape.modes) > 1 or sample.effective_size < 3 * size:
             break
         # The last sample stands whatever its k: picking the best k would flatter it.
@@ -70,6 +74,24 @@ def run_laplace(model: Model, options: Options, start: dict[str, float]) -> Run:
     posterior = Posterior(model, parameters, options.chains, options.seed, effective_size=effective)
     convergence = Convergence(ess_bulk=effective, ess_tail=effective, pareto_k=sample.pareto_k)
     return Run(posterior, options, record, convergence, landscape.theta)
+
+
+def _moved_towards_mean(density: Density, mode: Mode) -> Mode:
+    """In standard coordinates the mean is about half the slope of the log density's Laplacian.
+
+    That matters for a precision, whose mode ignores the rows that the coefficients use up.
+    """
+    axes = _SKEW_STEP * np.eye(len(mode.point))
+    centres, steps = np.vstack([axes, -axes]), np.vstack([np.zeros(len(axes)), axes, -axes])
+    points = (centres[:, None] + steps).reshape(-1, len(axes))
+    values = density.values(mode.spread(points)).reshape(2, len(axes), -1)
+    if not np.isfinite(values).all():
+        return mode
+    ahead, behind = (values[..., 1:] - values[..., :1]).sum(axis=-1) / _SKEW_STEP**2
+    shift = (ahead - behind) / (4 * _SKEW_STEP)
+    # A longer move is beyond what a series at the mode can tell.
+    shift /= max(1.0, float(np.linalg.norm(shift)))
+    return replace(mode, point=mode.spread(shift[None])[0])
 
 
 def _weighted_sample(

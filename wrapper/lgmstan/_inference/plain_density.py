@@ -11,7 +11,7 @@ import numpy as np
 
 from .._model import Model
 from .._stan.coordinates import Coordinates
-from .._types import Floats
+from .._types import Floats, Ints
 
 _ROWS_AT_ONCE, _CELLS_AT_ONCE = 4096, 65_536  # within the processor's cache
 _THREADED_CELLS = 5_000_000
@@ -21,10 +21,15 @@ _STEP_FRACTIONS = np.array([1, 0.5, 2, 0.2, 0.05, 0.01, 1e-3])
 
 
 @cache
+def _pairs(size: int) -> tuple[Ints, ...]:
+    return np.triu_indices(size, 1)
+
+
+@cache
 def _stencil(size: int) -> Floats:
     """The centre, a step along each axis and each pair of axes, then those steps reversed."""
     axes = np.eye(size)
-    first, second = np.triu_indices(size, 1)
+    first, second = _pairs(size)
     forward = np.vstack([axes, axes[first] + axes[second]])
     return _DIFFERENCE_STEP * np.vstack([np.zeros(size), forward, -forward])
 
@@ -64,7 +69,7 @@ class PlainDensity:
         with np.errstate(invalid="ignore"):
             forward, backward = (values[1:] - values[0]).reshape(2, -1)
             bends = (forward + backward) / _DIFFERENCE_STEP**2
-            first, second = np.triu_indices(size, 1)
+            first, second = _pairs(size)
             hessian = np.diag(bends[:size])
             hessian[first, second] = (bends[size:] - bends[first] - bends[second]) / 2
             hessian[second, first] = hessian[first, second]
