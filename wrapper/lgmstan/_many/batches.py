@@ -12,10 +12,11 @@ from .._engines import choose_engine
 from .._errors import EngineError
 from .._types import FilePath
 from .checkpoint import open_checkpoint
+from .main_thread import on_main_thread
 from .outcome import Outcome
 from .settings import Settings
 from .tally import Tally
-from .workers import Workers, choose_workers, one_blas_thread
+from .workers import Workers, choose_workers
 
 # Enough that the last batches leave no worker idle for long.
 _BATCHES_PER_WORKER = 16
@@ -100,7 +101,8 @@ def _finished(
         while waiting or running:
             try:
                 for _ in range(min(workers.capacity() - len(running), len(waiting))):
-                    future = workers.submit(_fit_batch, job.batch(waiting[0]), settings)
+                    batch = job.batch(waiting[0])
+                    future = workers.submit(on_main_thread, _fit_batch, batch, settings)
                     running[future] = waiting.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     outcomes = future.result()
@@ -121,8 +123,10 @@ def _finished(
 
 
 def _fit_batch(batch: Batch, settings: Settings) -> list[Outcome]:
+    from threadpoolctl import threadpool_limits
+
     outcomes = []
-    with one_blas_thread():
+    with threadpool_limits(1, user_api="blas"):  # BLAS rounds differently with more threads
         for member in range(len(batch)):
             try:
                 outcomes.append(batch.fit(member, settings))

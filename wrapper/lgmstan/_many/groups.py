@@ -71,7 +71,7 @@ def fit_many(
 
 
 def _by_columns(by: object) -> list[str]:
-    names = list(by) if isinstance(by, list | tuple) else [by]
+    names: list[Any] = list(by) if isinstance(by, list | tuple) else [by]
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError("by must be a column's name, or a list of names.")
     for name in names:

@@ -13,7 +13,12 @@ from .nifti import read_mask, read_scan
 from .settings import Settings
 from .voxels import Template, Voxels
 
-_DEFAULTS = {"family": "fmri", "priors": "scaled", "method": "laplace", "draws": 250}
+_DEFAULTS: dict[str, Any] = {
+    "family": "fmri",
+    "priors": "scaled",
+    "method": "laplace",
+    "draws": 250,
+}
 
 
 def fit_image(

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,9 +16,6 @@ from .._inference import Run
 from .._model import Model
 from .._results.fit import problems_of
 from .._types import Floats
-
-# catch_warnings changes the whole process, and an executor may run batches in threads.
-_CATCHING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -53,7 +49,7 @@ class Outcome:
 
 def built_quietly(build: Callable[[], Model]) -> tuple[Model, list[Warning]]:
     """The model, and the warnings about its data that building it would have issued."""
-    with _CATCHING, warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         model = build()
     return model, [entry.message for entry in caught if isinstance(entry.message, DataWarning)]

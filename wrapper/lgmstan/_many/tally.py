@@ -11,7 +11,7 @@ _KINDS: dict[str, tuple[type[Warning], str]] = {
     _FAILED: (DataWarning, "could not be fitted"),
     "DataWarning": (DataWarning, "had rows left out"),
     "ConvergenceWarning": (ConvergenceWarning, "may not have converged"),
-    "PriorConflictWarning": (PriorConflictWarning, "have a prior that decides too much"),
+    "PriorConflictWarning": (PriorConflictWarning, "depend heavily on a prior"),
 }
 
 

@@ -28,7 +28,7 @@ from .outcome import Outcome, built_quietly
 from .settings import Settings
 from .status import Status
 
-_MORE_DRAWS = 4
+_FALLBACK_WARMUP = 300
 _UNUSABLE = {
     Status.NOT_FINITE: "with a NaN or infinite value",
     Status.ALL_ZERO: "that are 0 throughout",
@@ -134,15 +134,16 @@ def _escalated(model: Model, options: Options) -> Run:
     """The cheapest run that passes its checks: Laplace, Laplace with more draws, then NUTS."""
     if options.method != "laplace":
         return infer(model, options)
-    longer = replace(options, draws=_MORE_DRAWS * options.draws)
     with suppress(EngineError):  # no usable mode, which NUTS can do without
         run = infer(model, options)
         # More draws mend a small effective size. They do not mend a heavy tail.
         if run.convergence.failures() and run.convergence.pareto_k <= PARETO_K_LIMIT:
-            run = infer(model, longer)
+            run = infer(model, replace(options, draws=4 * options.draws))
         if not run.convergence.failures():
             return run
-    return infer(model, replace(longer, method="nuts"))
+    # A given warm-up means one attempt. Further ones can take a minute on a voxel of noise.
+    warmup = options.warmup or _FALLBACK_WARMUP
+    return infer(model, replace(options, method="nuts", draws=2 * options.draws, warmup=warmup))
 
 
 class Voxels:

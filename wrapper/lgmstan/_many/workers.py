@@ -1,23 +1,15 @@
 """Where batches run: in this process, in local processes, or on the user's executor."""
 
 import os
-import signal
-import threading
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, Future
-from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from typing import Any
 
 from .._arguments import whole
 from .._errors import InputError
 from .._system import usable_cores
-
-_THREAD_VARIABLES = (
-    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"),
-    *("MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
-)
+from .worker_process import ONE_THREAD, follow_parent
 
 
 class Workers:
@@ -82,9 +74,9 @@ class _LocalPool(Workers):
 
             self._pool = loky.ProcessPoolExecutor(
                 self._count,
-                initializer=_serve,
+                initializer=follow_parent,
                 initargs=(os.getpid(),),
-                env=dict.fromkeys(_THREAD_VARIABLES, "1"),
+                env=ONE_THREAD,
             )
         return self._pool.submit(function, *arguments)
 
@@ -92,24 +84,6 @@ class _LocalPool(Workers):
         if self._pool is not None:
             self._pool.shutdown(kill_workers=True)
             self._pool = None
-
-
-def _serve(parent: int) -> None:
-    """Leaves Ctrl-C to the parent, and ends this worker if the parent is killed."""
-    import psutil
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        try:
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
-        except psutil.NoSuchProcess:
-            pass
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
 
 
 def choose_workers(executor: Any, fits: int) -> Workers:
@@ -126,29 +100,3 @@ def choose_workers(executor: Any, fits: int) -> Workers:
         "executor must be a number of local workers, a concurrent.futures executor or a Dask "
         f"Client, not {type(executor).__name__}."
     )
-
-
-class _OneThread:
-    """Holds BLAS to one thread while any batch runs here: its sums round by thread count."""
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limits = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        from threadpoolctl import threadpool_limits
-
-        with self._lock:
-            if not self._users:
-                self._limits.enter_context(threadpool_limits(1, user_api="blas"))
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limits.close()
-
-
-one_blas_thread = _OneThread()
