@@ -1,0 +1,1 @@
+"""What `scripts/benchmark` runs. Each section is a module that prints Markdown."""

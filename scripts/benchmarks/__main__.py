@@ -1,0 +1,88 @@
+"""Measures lgmstan, and prints Markdown tables with each target beside its figure."""
+
+import argparse
+import sys
+import time
+from importlib import import_module
+from pathlib import Path
+
+from . import machine
+from .isolation import failures
+from .reference import load_cases
+from .settings import Settings
+
+DEFAULT_SECTIONS = {
+    "peers": "the reference cases, beside PyMC with nutpie and Bambi",
+    "plain": "tstrata, beside a plainly written Stan program",
+    "cases": "each reference case's time, with tstrata's as the unit",
+    "laplace": "method='laplace' beside NUTS on 50,000 rows",
+    "scaling": "more rows and more groups",
+    "startup": "from a new process to a printed summary, beside Bambi",
+}
+SECTIONS = DEFAULT_SECTIONS | {
+    "large": "NUTS on a million rows, and InstEval (only if named)",
+    "images": "many small fits, one for each voxel (only if named)",
+}
+_NEED_REFERENCE = {"peers", "plain", "cases", "startup"}
+_BESIDE_CHECKOUT = Path(__file__).resolve().parents[3] / "shared" / "reference"
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="scripts/benchmark",
+        description=__doc__,
+        epilog="sections:\n" + "\n".join(f"  {name:9}{text}" for name, text in SECTIONS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("sections", nargs="*", metavar="SECTION", help="see below")
+    add(
+        "--reference",
+        type=Path,
+        default=_BESIDE_CHECKOUT,
+        metavar="DIR",
+        help="holds posteriors.json and data/ (default: ../shared/reference beside the checkout)",
+    )
+    add("--case", nargs="+", action="extend", metavar="NAME", help="limits `peers` and `cases`")
+    add("--quick", action="store_true", help="small runs, only to see that everything works")
+    return parser
+
+
+def main() -> None:
+    parser = _parser()
+    arguments = parser.parse_intermixed_args()
+    sections = list(dict.fromkeys(arguments.sections or DEFAULT_SECTIONS))
+    if unknown := [name for name in sections if name not in SECTIONS]:
+        parser.error(f"there is no section {unknown[0]!r}. Choose from {', '.join(SECTIONS)}.")
+
+    cases = {}
+    if needing := [name for name in sections if name in _NEED_REFERENCE]:
+        try:
+            cases = load_cases(arguments.reference)
+        except FileNotFoundError as error:
+            others = ", ".join(name for name in SECTIONS if name not in _NEED_REFERENCE)
+            parser.error(
+                f"the reference cases are needed for {', '.join(needing)}, and {error.filename} "
+                "does not exist. Pass --reference DIR, a folder with posteriors.json and the CSV "
+                f"files it names under data/. These sections run without it: {others}."
+            )
+        if unknown := [name for name in arguments.case or () if name not in cases]:
+            parser.error(f"there is no case {unknown[0]!r}. Choose from {', '.join(cases)}.")
+
+    settings = Settings(cases, tuple(arguments.case or cases), arguments.quick)
+    machine.report(settings)
+    for name in sections:
+        start = time.perf_counter()
+        section = import_module(f".{name}", __package__)
+        if name == "images":
+            section.main()
+        else:
+            section.report(settings)
+        print(f"[{name} took {time.perf_counter() - start:.0f} s]", file=sys.stderr)
+
+    if failures:
+        sys.exit(f"{len(failures)} measurement(s) did not finish: {'; '.join(failures)}")
+
+
+if __name__ == "__main__":
+    main()
