@@ -68,7 +68,8 @@ transformed data {
   array[N_below] int below = which_equal(kind, below_code());
   array[N_above] int above = which_equal(kind, above_code());
   array[N_between] int between = which_equal(kind, between_code());
-  matrix[ncchi_tail_table_size(df), 4] rule = ncchi_tail_table(df);
+  matrix[ncchi_tail_nodes(df), 4] tail_rule = ncchi_tail_rule(df);
+  matrix[ncchi_interval_nodes(), 4] interval_rule = ncchi_interval_rule(df);
 }
 parameters {
   #include predictor/parameters.stan
@@ -89,18 +90,19 @@ model {
   if (N_below > 0) {
     vector[N_below] z = root_tau * ends[below];
     vector[N_below] own_rho = rho[owner[below]];
-    target += dot_product(power[below], ncchi_log_below(z, own_rho, df, table, rule));
+    target += dot_product(power[below], ncchi_log_below(z, own_rho, df, table, tail_rule));
   }
   if (N_above > 0) {
     vector[N_above] z = root_tau * starts[above];
     vector[N_above] own_rho = rho[owner[above]];
-    target += dot_product(power[above], ncchi_log_above(z, own_rho, df, table, rule));
+    target += dot_product(power[above], ncchi_log_above(z, own_rho, df, table, tail_rule));
   }
   if (N_between > 0) {
     vector[N_between] from = root_tau * starts[between];
     vector[N_between] to = root_tau * ends[between];
     vector[N_between] own_rho = rho[owner[between]];
-    target += dot_product(power[between], ncchi_log_interval(from, to, own_rho, df, table, rule));
+    target += dot_product(power[between],
+                          ncchi_log_interval(from, to, own_rho, df, table, interval_rule));
   }
 }
 generated quantities {

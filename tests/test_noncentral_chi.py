@@ -31,7 +31,8 @@ data {
 }
 transformed data {
   vector[ncchi_table_size(df)] table = ncchi_table(df);
-  matrix[ncchi_tail_table_size(df), 4] rule = ncchi_tail_table(df);
+  matrix[ncchi_tail_nodes(df), 4] tail_rule = ncchi_tail_rule(df);
+  matrix[ncchi_interval_nodes(), 4] interval_rule = ncchi_interval_rule(df);
 }
 parameters {
   vector[n] rho;
@@ -42,11 +43,11 @@ model {
   if (quantity == 0) {
     target += (df - 1) * log(z) + ncchi_log_kernel(z, rho, df, table);
   } else if (quantity == 1) {
-    target += ncchi_log_below(z, rho, df, table, rule);
+    target += ncchi_log_below(z, rho, df, table, tail_rule);
   } else if (quantity == 2) {
-    target += ncchi_log_above(z, rho, df, table, rule);
+    target += ncchi_log_above(z, rho, df, table, tail_rule);
   } else {
-    target += ncchi_log_interval(z, to, rho, df, table, rule);
+    target += ncchi_log_interval(z, to, rho, df, table, interval_rule);
   }
 }
 """
@@ -222,7 +223,19 @@ def test_the_polynomial_holds_between_its_nodes(df):
         assert in_numpy("density", df, z, z) == expected, z
 
 
-@pytest.mark.parametrize("df", [1, 2, 64])
+@pytest.mark.parametrize("df", [*DEGREES, 5, 9, 16, 17, 21, 32])
+@pytest.mark.parametrize("quantity", ["below", "above", "interval"])
+def test_the_tuned_rules_hold_for_windows_of_every_shape(quantity, df):
+    rng, n = np.random.default_rng(df), 500
+    rho = rng.uniform(0, 8 + np.sqrt(df), n)
+    shift = rng.normal(size=(2, n)) * rng.choice([0.1, 1, 3, 8], (2, n))
+    z = np.abs(np.sqrt(rho**2 + df) + shift)
+    z = np.sort(z, axis=0) if quantity == "interval" else z[:1]
+    values = [in_stan(quantity, df, *point) for point in zip(rho, *z, strict=True)]
+    assert values == close_to(in_numpy(quantity, df, rho, *z))
+
+
+@pytest.mark.parametrize("df", [1, 2, 64, 256])
 @pytest.mark.parametrize("quantity", QUANTITIES)
 def test_wild_proposals_stay_finite(quantity, df):
     for rho, z in itertools.product([0, 1e-100, 1, 1e9, 1e30], [1e-60, 1, 1e9, 1e30]):

@@ -15,22 +15,16 @@ real ncchi_knee(data int df) {
   return 0.5 * df + 3 - 1.0 / df;
 }
 
-/**
- * A polynomial at each element of p. Its degree must be a multiple of 4.
- *
- * Horner's rule in p^4, four terms to a step: the embedded engine builds a model from these
- * matrix products several times faster than from a long run of elementwise steps.
- *
- * @param coefficients highest power first
- */
+/** A polynomial at each element of p, by Horner's rule. The highest power comes first. */
 vector ncchi_polynomial(vector p, data vector coefficients) {
-  int n = rows(p);
-  vector[n] p2 = square(p);
-  vector[n] p4 = square(p2);
-  matrix[n, 4] powers = append_col(append_col(p4, p2 .* p), append_col(p2, p));
-  vector[n] value = powers * coefficients[1 : 4];
-  for (k in 2 : (rows(coefficients) %/% 4)) {
-    value = value .* p4 + powers * coefficients[(4 * k - 3) : (4 * k)];
+  vector[rows(p)] value = coefficients[1] * p;
+  for (k in 2 : (rows(coefficients) - 1)) {
+    value = (value + coefficients[k]) .* p;
+    if (k % 7 == 0) {
+      // This changes no value. The embedded engine is slow to build a model from a long run of
+      // elementwise steps, and a matrix product ends the run.
+      value = to_matrix(value) * [1]';
+    }
   }
   return value + coefficients[rows(coefficients)];
 }
@@ -88,8 +82,9 @@ vector ncchi_log_bessel(vector x, data int df, data vector table) {
   }
   real knee = ncchi_knee(df);
   vector[rows(x)] s = sqrt(square(x) + square(knee));
+  vector[rows(x)] p = knee ./ s;
   // The first term is s - x, in a form that does not cancel.
-  return square(knee) ./ (s + x) - 0.5 * (df - 1) * log(s) + ncchi_polynomial(knee ./ s, table);
+  return square(knee) ./ (s + x) - 0.5 * (df - 1) * log(s) + ncchi_polynomial(p, table);
 }
 
 /**
@@ -98,5 +93,6 @@ vector ncchi_log_bessel(vector x, data int df, data vector table) {
  * @param table from ncchi_table(df)
  */
 vector ncchi_log_kernel(vector z, vector rho, data int df, data vector table) {
-  return ncchi_log_bessel(z .* rho, df, table) - 0.5 * square(z - rho);
+  vector[rows(z)] x = z .* rho;
+  return ncchi_log_bessel(x, df, table) - 0.5 * square(z - rho);
 }

@@ -1,33 +1,74 @@
 // Tail and interval probabilities of the non-central chi law. Include noncentral_chi.stan first.
 //
-// Each is a Gauss-Legendre integral of the density over a window that starts at the densest
-// point of the range and ends where the density has fallen by a factor of about exp(20).
+// Each is a Gauss integral of the density over one window, which holds the densest point of the
+// range and ends where the range does or the density has fallen by a factor of about exp(19.5).
 // The terms are positive, so far tails and narrow intervals lose no digits, and every row takes
 // the same steps, so nothing branches on a parameter. Gradients also pass through the placing of
 // the window, which does no harm: the integral hardly depends on it.
 // For df up to 256, a log probability errs by less than 1e-8 times max(1, its size).
+//
+// Arguments that depend on parameters are given names before a call, because the embedded engine
+// evaluates an argument's expression again at each use.
 
-/** The rows of ncchi_tail_table(df): as few nodes as the accuracy allows. */
-int ncchi_tail_table_size(data int df) {
-  return df <= 8 ? 12 : 13;
+/** The Gauss rule of a Jacobi matrix (Golub and Welsch): nodes, and weights that sum to 1. */
+matrix ncchi_gauss_rule(matrix jacobi) {
+  return append_col(eigenvalues_sym(jacobi), square(eigenvectors_sym(jacobi)[1]'));
 }
 
 /**
- * The quadrature rule that tails and intervals need. Build it once, in transformed data.
+ * A rule on [0, 1] that is exact for exp(-sharpness (u - mode)^2) times any polynomial of degree
+ * below 2 n. For integrands of roughly that shape it needs fewer nodes than Gauss-Legendre.
  *
- * @return a row for each Gauss-Legendre node u on [0, 1]: 1, u, u^2 and its weight
+ * @return a row for each node u: 1, u, u^2 and its weight
  */
-matrix ncchi_tail_table(data int df) {
-  int n = ncchi_tail_table_size(df);
-  // Golub and Welsch: the rule is in the eigensystem of the Legendre polynomials' recurrence.
-  matrix[n, n] recurrence = rep_matrix(0, n, n);
-  for (k in 1 : (n - 1)) {
-    recurrence[k, k + 1] = k / sqrt(4.0 * k * k - 1);
-    recurrence[k + 1, k] = recurrence[k, k + 1];
+matrix ncchi_bell_rule(int n, real mode, real sharpness) {
+  // A fine Gauss-Legendre rule turns the bell into point masses.
+  int m = 48;
+  matrix[m, m] legendre = diag_matrix(rep_vector(0.5, m));
+  for (k in 1 : (m - 1)) {
+    legendre[k, k + 1] = 0.5 * k / sqrt(4.0 * k * k - 1);
+    legendre[k + 1, k] = legendre[k, k + 1];
   }
-  vector[n] u = 0.5 + 0.5 * eigenvalues_sym(recurrence);
-  vector[n] weight = square(eigenvectors_sym(recurrence)[1]');
+  matrix[m, 2] fine = ncchi_gauss_rule(legendre);
+  vector[m] t = fine[ : , 1];
+  vector[m] mass = fine[ : , 2] .* exp(-sharpness * square(t - mode));
+
+  // Lanczos's iteration gives the recurrence of their orthogonal polynomials.
+  matrix[n + 1, n + 1] jacobi = rep_matrix(0, n + 1, n + 1);
+  vector[m] current = sqrt(mass / sum(mass));
+  vector[m] carried = rep_vector(0, m);
+  for (k in 1 : n) {
+    jacobi[k, k] = dot_product(t, square(current));
+    vector[m] residual = (t - jacobi[k, k]) .* current - carried;
+    jacobi[k, k + 1] = sqrt(dot_self(residual));
+    jacobi[k + 1, k] = jacobi[k, k + 1];
+    carried = jacobi[k, k + 1] * current;
+    current = residual / jacobi[k, k + 1];
+  }
+  matrix[n, 2] rule = ncchi_gauss_rule(jacobi[1 : n, 1 : n]);
+  vector[n] u = rule[ : , 1];
+  vector[n] weight = sum(mass) * rule[ : , 2] .* exp(sharpness * square(u - mode));
   return append_col(append_col(rep_vector(1, n), u), append_col(square(u), weight));
+}
+
+// The rules have as few nodes as the accuracy allows, and bells tuned to make the worst error
+// over all windows small. Build them once, in transformed data.
+int ncchi_tail_nodes(data int df) { return df <= 8 ? 10 : 11; }
+int ncchi_interval_nodes() { return 18; }
+
+/** The rule for tails, whose density is highest at the start of the window. */
+matrix ncchi_tail_rule(data int df) {
+  return ncchi_bell_rule(ncchi_tail_nodes(df), 0.07, df <= 8 ? 5.8 : 7);
+}
+
+/** The rule for intervals, whose window at its widest holds both flanks of the density. */
+matrix ncchi_interval_rule(data int df) {
+  return ncchi_bell_rule(ncchi_interval_nodes(), 0.5, df <= 16 ? 24 : 27);
+}
+
+/** fmin(a, b) for a >= 0 and b > 0, in steps that the embedded engine runs several times faster. */
+vector ncchi_min(vector a, vector b) {
+  return 2 * a .* (b ./ (a + b + abs(a - b)));
 }
 
 /** A point near the median, so that neither side of it has a small probability. */
@@ -36,7 +77,7 @@ vector ncchi_centre(vector rho, data int df) {
 }
 
 /**
- * How far from z, going up (direction 1) or down (-1), the log density has fallen by 20.
+ * How far from z, going up (direction 1) or down (-1), the log density has fallen by 19.5.
  *
  * The estimate follows a parabola. Its slope and curvature take I_(v+1)(x) / I_v(x) to be
  * x / (df / 2 + s), with s = sqrt(x^2 + df^2 / 4). They measure distance in multiples of z, so
@@ -44,40 +85,50 @@ vector ncchi_centre(vector rho, data int df) {
  */
 vector ncchi_reach(vector z, vector direction, vector rho, data int df) {
   int n = rows(z);
-  real fall = 20;
+  real fall = 19.5;
   real half_df = 0.5 * df;
+  vector[n] z2 = square(z);
   vector[n] s = sqrt(square(z .* rho) + square(half_df));
-  vector[n] descent = direction .* (square(z) - s - (half_df - 1));
+  vector[n] descent = direction .* (z2 - s - (half_df - 1));
   // The curvature eases as z grows, so on the way up it is taken 2 further on.
   vector[n] easing = square(z ./ (z + (direction + 1)));
-  vector[n] curvature = square(z) + (half_df - 0.5) * (1 + half_df ./ s) .* easing;
+  vector[n] curvature = z2 + (half_df - 0.5) * (1 + half_df ./ s) .* easing;
   // The 0.999 keeps the divisor from rounding to zero where the density rises steeply instead.
   return 2 * fall * z ./ (0.999 * descent + sqrt(square(descent) + 2 * fall * curvature));
 }
 
-/** The log density without its Gaussian term. */
-vector ncchi_log_envelope(vector z, vector rho, data int df, data vector table) {
-  return (df - 1) * log(z) + ncchi_log_bessel(z .* rho, df, table);
+/** log((knee r^2)^((df - 1) / 2) B(x)), in the steps of ncchi_log_bessel and with no second log. */
+vector ncchi_log_envelope(vector r, vector x, data int df, data vector table) {
+  if (df == 1) {
+    return ncchi_log_bessel(x, df, table);
+  }
+  real knee = ncchi_knee(df);
+  vector[rows(x)] s = sqrt(square(x) + square(knee));
+  vector[rows(x)] p = knee ./ s;
+  return square(knee) ./ (s + x) + 0.5 * (df - 1) * log(square(r) .* p)
+         + ncchi_polynomial(p, table);
 }
 
 /**
- * The mean of the density between z and z + span, over the density at z.
+ * The log probability between z and z + span. The density must not rise from its value at z by
+ * a factor that could overflow.
  *
- * @param envelope ncchi_log_envelope at z
+ * @param gap z - rho, which the caller may know to more digits than z holds
  */
-vector ncchi_relative_mean(vector z, vector span, vector envelope, vector rho, data int df,
-                           data vector table, data matrix rule) {
+vector ncchi_log_window(vector z, vector gap, vector span, vector rho, data int df,
+                        data vector table, data matrix rule) {
   int n = rows(z);
   int m = rows(rule);
+  // Measuring the nodes in this unit keeps their power times B in floating-point range.
+  vector[n] unit = z ./ sqrt(1 + z .* rho / ncchi_knee(df));
   // At node u, the point z + span u and the change in the Gaussian term are both polynomials
   // in u. The change is expanded because, far out, the two squares would cancel.
-  matrix[n, m] points = append_col(z, span) * rule[ : , 1 : 2]';
-  matrix[n, m] baseline = append_col(envelope, append_col(span .* (z - rho), 0.5 * square(span)))
-                          * rule[ : , 1 : 3]';
-  vector[n * m] log_ratio = ncchi_log_envelope(to_vector(points), to_vector(rep_matrix(rho, m)),
-                                               df, table)
-                            - to_vector(baseline);
-  return to_matrix(exp(log_ratio), n, m) * rule[ : , 4];
+  vector[n * m] r = to_vector(append_col(z ./ unit, span ./ unit) * rule[ : , 1 : 2]');
+  vector[n * m] change = to_vector(append_col(span .* gap, 0.5 * square(span)) * rule[ : , 2 : 3]');
+  vector[n * m] x = r .* to_vector(rep_matrix(unit .* rho, m));
+  vector[n * m] height = exp(ncchi_log_envelope(r, x, df, table) - change);
+  vector[n] area = abs(span) .* (to_matrix(height, n, m) * rule[ : , 4]);
+  return log(area) + (df - 1) * log(unit / sqrt(ncchi_knee(df))) - 0.5 * square(gap);
 }
 
 /**
@@ -90,11 +141,10 @@ vector ncchi_log_tail(vector z, vector rho, data int upper_tail, data int df, da
   vector[n] high = round(z ./ (z + ncchi_centre(rho, df))); // 1 above the centre, 0 below
   vector[n] direction = 2 * high - 1;
   vector[n] reach = ncchi_reach(z, direction, rho, df);
-  vector[n] width = fmin(reach, z + 2 * high .* reach); // only the way down ends, at zero
-  vector[n] envelope = ncchi_log_envelope(z, rho, df, table);
-  vector[n] mass = width .* ncchi_relative_mean(z, direction .* width, envelope, rho, df, table,
-                                                rule);
-  vector[n] log_outer = log(mass) + envelope - 0.5 * square(z - rho);
+  vector[n] room = z + 2 * high .* reach; // only the way down ends, at zero
+  vector[n] span = direction .* ncchi_min(reach, room);
+  vector[n] gap = z - rho;
+  vector[n] log_outer = ncchi_log_window(z, gap, span, rho, df, table, rule);
   vector[n] is_outer = upper_tail ? high : 1 - high;
   return is_outer .* log_outer + (1 - is_outer) .* log1m(exp(log_outer));
 }
@@ -103,7 +153,7 @@ vector ncchi_log_tail(vector z, vector rho, data int upper_tail, data int df, da
  * log P(Z <= z), for z > 0.
  *
  * @param table from ncchi_table(df)
- * @param rule from ncchi_tail_table(df)
+ * @param rule from ncchi_tail_rule(df)
  */
 vector ncchi_log_below(vector z, vector rho, data int df, data vector table, data matrix rule) {
   return ncchi_log_tail(z, rho, 0, df, table, rule);
@@ -114,15 +164,24 @@ vector ncchi_log_above(vector z, vector rho, data int df, data vector table, dat
   return ncchi_log_tail(z, rho, 1, df, table, rule);
 }
 
-/** log P(from < Z <= to), for finite 0 < from < to. The rest is as in ncchi_log_below. */
+/**
+ * log P(from < Z <= to), for finite 0 < from < to.
+ *
+ * @param table from ncchi_table(df)
+ * @param rule from ncchi_interval_rule(df)
+ */
 vector ncchi_log_interval(vector from, vector to, vector rho, data int df, data vector table,
                           data matrix rule) {
   int n = rows(rho);
   vector[n] peak = fmin(fmax(ncchi_centre(rho, df), from), to);
-  vector[n] below = fmin(peak - from, ncchi_reach(peak, rep_vector(-1, n), rho, df));
-  vector[n] above = fmin(to - peak, ncchi_reach(peak, rep_vector(1, n), rho, df));
-  vector[n] envelope = ncchi_log_envelope(peak, rho, df, table);
-  vector[n] mass = below .* ncchi_relative_mean(peak, -below, envelope, rho, df, table, rule)
-                   + above .* ncchi_relative_mean(peak, above, envelope, rho, df, table, rule);
-  return log(mass) + envelope - 0.5 * square(peak - rho);
+  vector[n] room_below = peak - from;
+  vector[n] room_above = to - peak;
+  vector[n] reach_below = ncchi_reach(peak, rep_vector(-1, n), rho, df);
+  vector[n] reach_above = ncchi_reach(peak, rep_vector(1, n), rho, df);
+  vector[n] above = ncchi_min(room_above, reach_above);
+  // The window runs down from its top, since the density can all but vanish at its bottom.
+  vector[n] top = peak + above;
+  vector[n] gap = (peak - rho) + above;
+  vector[n] span = -(above + ncchi_min(room_below, reach_below));
+  return ncchi_log_window(top, gap, span, rho, df, table, rule);
 }
