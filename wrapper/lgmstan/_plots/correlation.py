@@ -49,7 +49,7 @@ def correlation_figure(run: Run, name: str | None) -> Figure:
         if not is_sd and order > _MOST_WITH_NUMBERS:
             continue
         texts = [
-            style.number_text(value) if is_sd else f"{value:.2f}".replace("-", "−")
+            style.number_text(value) if is_sd else f"{value:z.2f}".replace("-", "−")
             for value in (low[at], median[at], high[at])
         ]
         text = f"sd {texts[1]}" if is_sd else texts[1]

@@ -68,6 +68,7 @@ class Sampled:
         """A binned kernel estimate, on a grid of its own so that a narrow peak is resolved."""
         first, lower, upper, last = np.quantile(self.positions, [0.001, 0.25, 0.75, 0.999])
         width = 0.9 * max(upper - lower, 1e-9 * (high - low)) * len(self.positions) ** -0.2
+        width = min(width, (high - low) / 15)  # A vague prior's draws overflow the window.
         least, most = self.scale.bounds
         # Smoothing reflects at the grid's ends. That is right at a bound, so elsewhere the grid
         # runs past the window.

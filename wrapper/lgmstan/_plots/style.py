@@ -84,7 +84,7 @@ def interval_text(low: float, middle: float, high: float) -> str:
 
 
 def number_text(value: float, digits: int = 3) -> str:
-    return f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}".replace("-", "−")
+    return f"{float(f'{value:.{digits}g}'):.{max(digits, 7)}g}".replace("-", "−")
 
 
 def use_log_x(axes: Axes, low: float, high: float) -> None:
@@ -95,6 +95,6 @@ def use_log_x(axes: Axes, low: float, high: float) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(4))
     else:
         steps = (1, 2, 5) if high < 100 * low else (1,)
-        axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=6))
+        axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=6 if high < 1e9 * low else 4))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number_text(value, 6)))
     axes.xaxis.set_minor_formatter(NullFormatter())
