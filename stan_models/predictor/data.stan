@@ -41,4 +41,10 @@ int<lower=0> U;                       // ties of each score to effects of earlie
 array[U, Q] int<lower=1, upper=Q> tie_index;
 array[U] vector[Q] tie_weight;
 
+// Bells added to the log density, to fill a valley between modes. With B = 0 the draws are the
+// posterior's. Otherwise keep each with probability exp(-the sum of the bells).
+int<lower=0> B;
+array[B] int<lower=1, upper=H> bump_theta;
+matrix[B, 3] bump;                    // centre, width, height
+
 int<lower=0, upper=1> report;         // 1 writes the generated quantities that cost time

@@ -21,3 +21,7 @@ if (size(with_pc_prec) > 0) {
   target += pc_prec_log_prior(theta[with_pc_prec], theta_param[with_pc_prec, 1],
                               theta_param[with_pc_prec, 2]);
 }
+if (B > 0) {
+  target += dot_product(bump[ : , 3],
+                        exp(-0.5 * square((theta[bump_theta] - bump[ : , 1]) ./ bump[ : , 2])));
+}

@@ -62,6 +62,14 @@ class Posterior:
         known = self.parameters.effects.get(term.name)
         return self._drawn_back if known is None else known
 
+    def first_effects(self, term: Term) -> Floats:
+        """The first draw of `effects`, without the cost of the others."""
+        own = self.parameters
+        if term.name in own.effects:
+            return own.effects[term.name][0]
+        first = Parameters(own.beta[:1], own.theta[:1], {n: u[:1] for n, u in own.effects.items()})
+        return draw_integrated(self.model, term, first, generator(self.seed, Stream.EFFECTS))[0]
+
     @cached_property
     def _drawn_back(self) -> Floats:
         term = self.model.integrated

@@ -31,6 +31,9 @@ class Fmri(Family):
     def program(self, observations: Observations) -> str:
         return "fmrisurv" if observations.censoring else "fmri"
 
+    def row_cost(self, observations: Observations) -> float:
+        return 3 if observations.censoring is None else 15
+
     def check_response(self, y: Floats, name: str, index: pd.Index) -> None:
         refuse_rows(y < 0, index, f"{name!r} is negative", "A magnitude cannot be.")
         cure = "Pass zeros='censor' if these were rounded down to 0, or zeros='drop'."

@@ -11,7 +11,7 @@ import numpy as np
 from .._engines import StanDensity
 from .._errors import EngineError
 from .._model import Model
-from .._stan.coordinates import Coordinates, global_size, raw_size
+from .._stan.coordinates import Coordinates, global_size, raw_size, split_raw
 from .._stan.data import stan_problem
 from .._stan.pilot import coordinates_at, pilot_coordinates
 from .._types import Floats
@@ -82,12 +82,15 @@ class Landscape(Generic[AnyDensity]):
     @property
     def rival(self) -> str | None:
         """The hyperparameter in which the second mode differs most from the first."""
-        hypers = self.model.hypers
-        if len(self.modes) < 2 or not hypers.free:
+        if len(self.modes) < 2 or not self.model.hypers.free:
             return None
-        gap = np.abs(self.modes[1].point - self.modes[0].point)
-        first = len(self.model.coefficient_names)
-        return hypers.entries[hypers.free[gap[first : first + len(hypers.free)].argmax()]].name
+        return self.model.hypers.entries[self.widest_gap(self.modes[1])[0]].name
+
+    def widest_gap(self, other: Mode) -> tuple[int, int]:
+        """The θ in which `other` lies furthest from the first mode, and its raw coordinate."""
+        gaps = split_raw(self.model, np.abs(other.point - self.modes[0].point))["theta_raw"]
+        widest = int(gaps.argmax())
+        return self.model.hypers.free[widest], len(self.model.coefficient_names) + widest
 
 
 def survey(model: Model, start: dict[str, float]) -> Landscape[StanDensity]:

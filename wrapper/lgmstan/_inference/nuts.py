@@ -8,11 +8,13 @@ from .._draws.diagnostics import LEAST_ESS, R_HAT_LIMIT, Convergence, check_chai
 from .._draws.posterior import Posterior, Stream, generator
 from .._engines import Chains, NutsSettings, StanDensity, choose_engine
 from .._model import Model
+from .._stan.bumps import Bumps
 from .._stan.coordinates import Parameters, raw_size, split_effects, split_raw
 from .._types import Floats
 from .modes import Landscape, survey
 from .prior import run_exact
 from .run import Options, Record, Run
+from .valleys import fill_valleys, sample_across
 
 _METRIC_ADAPTS_FROM = 150  # Stan's rule, in warm-up iterations
 # Chains start this many sds from the mode, so that their agreement means something.
@@ -44,48 +46,53 @@ def run_nuts(model: Model, options: Options, start: dict[str, float]) -> Run:
     landscape = survey(model, start)
     rng = generator(options.seed, Stream.SAMPLER)
     fallback = _reasons_against_short_path(landscape)
-    path: _Path | None = _FULL
+    bumps = fill_valleys(landscape) if landscape.rival else Bumps()
+    path = _FULL
     if not (fallback or adaptation_of(options.warmup or 0) == "full"):
         path = _SHORT_AND_BOLD if _is_nearly_normal(landscape, rng) else _SHORT
     while True:
-        assert path
-        path = replace(
-            path,
-            warmup=options.warmup or path.warmup,
-            target_accept=options.target_accept or path.target_accept,
+        path = _Path(
+            options.warmup or path.warmup, options.target_accept or path.target_accept, path.thin
         )
-        settings = NutsSettings(
-            starts=split_raw(model, dispersed_starts(landscape, options.chains, rng)),
-            inverse_metric=landscape.modes[0].inverse_metric(),
-            warmup=path.warmup,
-            draws=options.draws,
-            thin=path.thin,
-            target_accept=path.target_accept,
-            seed=int(rng.integers(2**31 - 1)),
-            cores=options.cores,
-            progress=options.shows_progress,
-        )
-        posterior = as_posterior(model, engine.sample(landscape.density, settings), options.seed)
+        settings = _settings(landscape, options, path, rng)
+        if bumps.height.any():
+            chains = sample_across(engine, landscape, bumps, settings, rng)
+        else:
+            chains = engine.sample(landscape.density, settings)
+        posterior = as_posterior(model, chains, options.seed)
         convergence = check_chains(posterior)
-        failures = _failures(convergence, options.total)
-        adaptation = adaptation_of(path.warmup)
-        following = (
-            None if options.warmup or not failures else _next_path(path, landscape, posterior)
-        )
+        failures = [] if options.warmup else _failures(convergence, options.total)
+        following = _next_path(path, landscape, posterior) if failures else None
         if following is None:
             break
-        fallback.append(f"after {adaptation} adaptation, {'; '.join(failures)}")
+        fallback.append(f"after {adaptation_of(path.warmup)} adaptation, {'; '.join(failures)}")
         path = following
     record = Record(
         engine.name,
         engine.versions(),
-        adaptation,
+        adaptation_of(path.warmup),
         **vars(path),
-        fallback=[] if options.warmup else fallback,
+        fallback=fallback,
         rival=landscape.rival,
     )
     convergence = replace(convergence, modes_without_a_chain=len(landscape.modes[options.chains :]))
     return Run(posterior, options, record, convergence, landscape.theta)
+
+
+def _settings(
+    landscape: Landscape[StanDensity], options: Options, path: _Path, rng: np.random.Generator
+) -> NutsSettings:
+    return NutsSettings(
+        starts=split_raw(landscape.model, dispersed_starts(landscape, options.chains, rng)),
+        inverse_metric=landscape.modes[0].inverse_metric(),
+        warmup=path.warmup,
+        draws=options.draws,
+        thin=path.thin,
+        target_accept=path.target_accept,
+        seed=int(rng.integers(2**31 - 1)),
+        cores=options.cores,
+        progress=options.shows_progress,
+    )
 
 
 def adaptation_of(warmup: int) -> str:

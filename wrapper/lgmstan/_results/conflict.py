@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from .._draws.posterior import Posterior
 from .._errors import listing
@@ -27,7 +28,6 @@ _MOST_LISTED = 4
 
 
 def prior_conflicts(posterior: Posterior) -> list[str]:
-    messages = [*_coefficient_conflicts(posterior), *_hyperparameter_conflicts(posterior)]
     if posterior.model.family.levels_off and _no_signal_is_plausible(posterior):
         # On the plateau the coefficients follow their priors, which is all one finding.
         return [
@@ -37,7 +37,11 @@ def prior_conflicts(posterior: Posterior) -> list[str]:
             "informative prior with fixed=.",
             *_hyperparameter_conflicts(posterior),
         ]
-    return messages
+    return [
+        *_coefficient_conflicts(posterior),
+        *_displaced_terms(posterior),
+        *_hyperparameter_conflicts(posterior),
+    ]
 
 
 def _cure(model: Model, setting: str, lecture_arguments: str) -> str:
@@ -78,6 +82,26 @@ def _coefficient_conflicts(posterior: Posterior) -> Iterator[str]:
         f"{mean[worst]:.4g} with sd {np.sqrt(variance[worst]):.3g}. "
         + _cure(model, f"fixed={{{name!r}: {{'mean': ..., 'prec': ...}}}}", "mu0 and gamma0_sq")
     )
+
+
+def _displaced_terms(posterior: Posterior) -> Iterator[str]:
+    """A latent term can hide a coefficient's conflict, by carrying the level that it cannot."""
+    model = posterior.model
+    if not model.coefficients.precision.any():
+        return
+    for term in model.terms:
+        if term.levels is None or term.units < 2:
+            continue
+        effects = posterior.first_effects(term)
+        means, sds = effects.mean(axis=1), effects.std(axis=1, ddof=1)
+        chances = special.stdtr(term.units - 1, -np.abs(means) / sds * np.sqrt(term.units))
+        if (displaced := (chances < 1e-5) & (np.abs(means) > sds)).any():
+            yield (
+                f"The effects of {term.name!r} should average 0, but average "
+                f"{means[displaced][0]:.3g}. They carry what a fixed effect should, because the "
+                "formula lacks it or its normal prior holds it back, and so their sd is too large. "
+                + _cure(model, "a wider prior in fixed=", "mu0 and gamma0_sq")
+            )
 
 
 @dataclass(frozen=True)

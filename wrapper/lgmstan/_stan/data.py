@@ -9,6 +9,7 @@ import orjson
 from .._model import Model
 from .._priors.pooling import Pooling
 from .._types import Floats
+from .bumps import Bumps
 from .condense import Condensed, condense
 from .coordinates import Coordinates, split_effects
 from .integrated import gram_layers
@@ -23,7 +24,9 @@ class Problem:
     rows: int  # after condensing
 
 
-def stan_problem(model: Model, coordinates: Coordinates, *, report: bool = False) -> Problem:
+def stan_problem(
+    model: Model, coordinates: Coordinates, *, report: bool = False, bumps: Bumps | None = None
+) -> Problem:
     """With `report`, Stan itself writes out the interpretable quantities."""
     condensed = condense(model, merge_units=not report)
     data = (
@@ -32,6 +35,7 @@ def stan_problem(model: Model, coordinates: Coordinates, *, report: bool = False
         | _sampled_terms(model, condensed)
         | _coordinates(coordinates)
         | _ties(model, coordinates)
+        | _bumps(bumps or Bumps())
         | model.family.stan_data(condensed.observations)
         | {"report": int(report)}
     )
@@ -133,6 +137,11 @@ def _ties(model: Model, coordinates: Coordinates) -> dict[str, Any]:
             index[layer, positions[name][0]] = positions[tie.term][0, tie.component, tie.unit] + 1
             weight[layer, positions[name][0]] = tie.weight
     return {"U": layers, "tie_index": index, "tie_weight": weight}
+
+
+def _bumps(bumps: Bumps) -> dict[str, Any]:
+    shapes = np.column_stack([bumps.center, bumps.width, bumps.height])
+    return {"B": len(shapes), "bump_theta": bumps.position + 1, "bump": shapes}
 
 
 def _strata(model: Model, condensed: Condensed) -> dict[str, Any]:
