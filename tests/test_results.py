@@ -1,0 +1,184 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import lgmstan
+from lgmstan._draws.statistics import chain_checks
+from lgmstan._inference.psis import smoothed_weights
+from lgmstan._results.arviz_bridge import _arviz
+from support import assert_posterior, fit, respond
+
+az = _arviz()
+
+
+def test_summary_rows_columns_and_values(growth_fit):
+    summary, draws = growth_fit.summary(), growth_fit.to_arviz().posterior
+    assert " ".join(summary.columns) == "mean sd q2.5 q50 q97.5 mcse_mean ess_bulk ess_tail r_hat"
+    assert list(summary.index) == [
+        *("Intercept", "t", "site[T.south]", "prec"),
+        *("subject.sd[Intercept]", "subject.sd[t]", "subject.cor[Intercept,t]"),
+    ]
+    values = np.ravel(draws["subject.sd"].sel({"subject.part": "t"}))
+    expected = [values.mean(), values.std(ddof=1), *np.quantile(values, [0.025, 0.5, 0.975])]
+    np.testing.assert_allclose(summary.loc["subject.sd[t]"].iloc[:5], expected)
+    internal = growth_fit.summary(scale="internal")
+    assert internal.loc["prec", "mean"] == pytest.approx(float(np.log(draws["prec"]).mean()))
+    assert list(internal.index) == list(growth_fit.mode.index)
+
+
+@pytest.mark.parametrize(("chains", "length"), [(4, 1000), (2, 101), (3, 20)])
+@pytest.mark.parametrize("correlation", [-0.5, 0, 0.9, 0.999])
+@pytest.mark.parametrize("whole", [False, True])
+def test_chain_diagnostics_equal_arviz(chains, length, correlation, whole):
+    series = np.random.default_rng(1).standard_t(3, (chains, length))
+    for step in range(1, length):
+        series[:, step] += correlation * series[:, step - 1]
+    series = series.round() if whole else series
+    bulk, tail = az.ess(series, method="bulk"), az.ess(series, method="tail", prob=(0.05, 0.95))
+    expected = [az.mcse(series), bulk, tail, az.rhat(series)]
+    ours = chain_checks(series.reshape(1, -1), chains)[0]
+    np.testing.assert_allclose(ours, np.ravel([np.ravel(value) for value in expected]), rtol=1e-4)
+
+
+@pytest.mark.parametrize("spread", [0.3, 1, 3])
+def test_smoothed_weights_equal_arviz(spread):
+    log_ratios = spread * np.random.default_rng(1).normal(size=2000)
+    weights, shape = smoothed_weights(log_ratios)
+    data = fit(
+        "y ~ 1",
+        {"y": [0.0]},
+        fixed={"Intercept": {"prec": 1}},
+        hyper={"prec": {"fixed": True}},
+        draws=500,
+    )
+    data = data.to_arviz(log_likelihood=True)
+    data.log_likelihood["y"].values = -log_ratios.reshape(4, 500, 1)
+    with warnings.catch_warnings(action="ignore"):
+        theirs = az.loo(data, pointwise=True, reff=1.0)
+    assert shape == pytest.approx(np.ravel(theirs.pareto_k)[0], abs=1e-6)
+    elpd = theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo
+    assert np.log(weights @ np.exp(-log_ratios)) == pytest.approx(elpd, abs=1e-6)
+
+
+def test_arviz_gets_labels_and_no_rows_by_draws_unless_asked(growth_fit):
+    data = growth_fit.to_arviz()
+    effects = data.posterior["subject.effect"].mean(["chain", "draw"])
+    slope = effects.sel({"subject": "s07", "subject.part": "t"})
+    assert float(slope) == pytest.approx(growth_fit.random("subject").loc[("s07", "t"), "mean"])
+    assert not hasattr(data, "log_likelihood")
+    assert data.sample_stats["diverging"].dtype == bool
+    assert "subject.sd[t]" in az.summary(data, var_names=["subject.sd"]).index
+    full = growth_fit.to_arviz(log_likelihood=True, predictive=True)
+    assert full.log_likelihood["y"].shape == full.posterior_predictive["y"].shape == (4, 1000, 96)
+
+
+def test_predictions_are_the_draws_pushed_through_the_predictor(growth_fit):
+    draws = growth_fit.to_arviz().posterior
+    own = draws["subject.effect"].sel(subject="s02")
+    line = (
+        draws["Intercept"] + own[..., 0] + 2.5 * (draws["t"] + own[..., 1]) + draws["site[T.south]"]
+    )
+    new = pd.DataFrame({"t": [2.5], "site": "south", "subject": "s02"}, index=["mine"])
+    np.testing.assert_allclose(growth_fit.predict(new, draws=True).loc["mine"], np.ravel(line))
+    table = growth_fit.predict(new)
+    assert list(table.columns) == ["mean", "sd", "q2.5", "q50", "q97.5"]
+    assert table.loc["mine", "mean"] == pytest.approx(float(line.mean()))
+
+
+def test_an_unseen_group_gets_one_population_draw_for_all_its_rows(growth_fit):
+    new = {"t": [0, 0, 0], "site": ["north"] * 3, "subject": ["new", "other", "new"]}
+    draws = growth_fit.predict(new, draws=True).to_numpy()
+    np.testing.assert_array_equal(draws[0], draws[2])
+    standard = (draws[:2] - np.ravel(growth_fit.to_arviz().posterior["Intercept"])) / np.sqrt(
+        growth_fit.covariance()[:, 0, 0]
+    )
+    assert stats.kstest(standard.ravel(), "norm").pvalue > 0.001
+    assert abs(np.corrcoef(standard)[0, 1]) < 0.06
+
+
+def test_rows_that_cannot_be_predicted(growth_fit):
+    new = pd.DataFrame({"t": [1, np.nan], "site": "north", "subject": "s01"})
+    with pytest.warns(lgmstan.DataWarning, match="1 of 2 rows"):
+        assert growth_fit.predict(new)["mean"].isna().tolist() == [False, True]
+    with pytest.raises(lgmstan.InputError, match=r"'site' has the level\(s\) 'west'"):
+        growth_fit.predict(new[:1].assign(site="west"))
+    with pytest.raises(lgmstan.InputError, match="no column 'subject'"):
+        growth_fit.predict(new[["t", "site"]])
+    with pytest.raises(lgmstan.InputError, match="Did you mean 'observation'"):
+        growth_fit.predict(new, kind="observations")
+
+
+def test_counts_have_a_rate_a_link_and_observations_with_exposure():
+    result = fit("y ~ 1", {"y": [300, 500], "e": [100, 100]}, "poisson", exposure="e")
+    new = {"e": [10.0]}
+    rate = stats.gamma(800, scale=1 / 200)
+    assert_posterior(result.predict(new), rate.mean(), rate.std())
+    np.testing.assert_allclose(
+        np.exp(result.predict(new, kind="link", draws=True)), result.predict(new, draws=True)
+    )
+    counts = stats.nbinom(800, 20 / 21)
+    assert_posterior(result.predict(new, kind="observation"), counts.mean(), counts.std())
+    assert result.predict(new)["mean"].iloc[0] == pytest.approx(result.fitted()["mean"].iloc[0])
+
+
+@pytest.mark.parametrize("family", ["gaussian", "tstrata", "fmri"])
+def test_predictive_intervals_have_their_nominal_coverage(family):
+    rng = np.random.default_rng(2)
+    group, x, w = np.arange(3000) % 150, rng.normal(size=3000), rng.uniform(0.5, 4, 3000)
+    eta = 1.5 + 0.2 * x + rng.normal(0, 0.3, 150)[group]
+    data = pd.DataFrame(respond(rng, family, eta, 2 * w) | {"x": x, "g": group, "w": w})
+    result = fit("y ~ x + (1 | g)", data[:900], family, weights="w", priors="scaled", draws=500)
+    bounds = result.predict(data[900:], kind="observation")
+    covered = data.y[900:].between(bounds["q2.5"], bounds["q97.5"]).mean()
+    # The noise sd is itself estimated from 900 rows, which doubles the binomial error of 0.005.
+    assert covered == pytest.approx(0.95, abs=0.025)
+
+
+@pytest.fixture(scope="module")
+def line():
+    rng = np.random.default_rng(3)
+    x = rng.uniform(-1, 1, 25)
+    return pd.DataFrame({"x": x, "y": 1 + 2 * x + rng.normal(size=25)})
+
+
+def test_loo_against_refits_without_each_row(line):
+    result = fit("y ~ x", line, draws=2500).loo()
+    exact = []
+    for row in line.index:
+        draws = fit("y ~ x", line.drop(row), draws=2500).to_arviz().posterior
+        mean = draws["Intercept"] + draws["x"] * line.x[row]
+        exact.append(np.log(stats.norm.pdf(line.y[row], mean, draws["prec"] ** -0.5).mean()))
+    np.testing.assert_allclose(result.elpd_i, exact, rtol=0.03)
+    assert result.elpd == pytest.approx(sum(exact), abs=0.2)
+
+
+def test_compare_ranks_fits_of_the_same_rows(line):
+    fits = {"flat": fit("y ~ 1", line), "slope": fit("y ~ x", line)}
+    table = lgmstan.compare(fits)
+    assert list(table.index) == ["slope", "flat"]
+    assert table.loc["flat", "elpd_diff"] == pytest.approx(
+        fits["slope"].loo().elpd - fits["flat"].loo().elpd
+    )
+    assert table["weight"].sum() == pytest.approx(1)
+    with pytest.raises(lgmstan.InputError, match="not fitted to the same responses"):
+        lgmstan.compare(fits | {"fewer": fit("y ~ x", line[1:])})
+
+
+def test_users_text_stays_text_in_the_print_outs(growth):
+    labels = growth.site.map({"north": "<script>x</script>", "south": "\x1b[2J"})
+    result = fit("y ~ `<b>t`", growth.assign(**{"<b>t": growth.t}), strata=labels)
+    page = result._repr_html_()
+    assert "<script>" not in page
+    assert "<b>" not in page
+    assert "&lt;script&gt;" in page
+    assert "\x1b" not in repr(result)
+    assert "96 rows, 2 strata; nuts (embedded), 4 × 1000 draws, seed 1" in repr(result)
+
+
+def test_the_print_out_keeps_the_digits_that_matter():
+    y = 1e6 + np.random.default_rng(1).normal(size=100)
+    result = fit("y ~ 1", {"y": y})
+    assert f"{result.summary().loc['Intercept', 'mean']:.3f}"[:-1] in repr(result)

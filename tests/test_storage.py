@@ -1,0 +1,141 @@
+import json
+import shutil
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+import lgmstan
+from lgmstan._results.arviz_bridge import _arviz
+from support import ROOT, fit, hierarchical
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def assert_round_trip(result, path):
+    result.save(path)
+    loaded = lgmstan.load(path)
+    assert repr(loaded) == repr(result)
+    assert json.dumps(loaded.diagnostics) == json.dumps(result.diagnostics)
+    assert (loaded.seed, loaded.engine, loaded.versions) == (
+        result.seed,
+        result.engine,
+        result.versions,
+    )
+    pd.testing.assert_series_equal(loaded.mode, result.mode)
+    pd.testing.assert_frame_equal(loaded.priors, result.priors)
+    pd.testing.assert_frame_equal(loaded.summary(), result.summary())
+    pd.testing.assert_frame_equal(
+        loaded.predict(kind="observation"), result.predict(kind="observation")
+    )
+    return loaded
+
+
+def test_a_loaded_fit_does_all_that_it_did(growth, growth_fit, tmp_path):
+    loaded = assert_round_trip(growth_fit, tmp_path / "a fit.nc")
+    new = growth[:3].assign(subject="unseen")
+    pd.testing.assert_frame_equal(loaded.predict(new), growth_fit.predict(new))
+    pd.testing.assert_frame_equal(loaded.random(), growth_fit.random())
+    pd.testing.assert_frame_equal(loaded.rerun().summary(), growth_fit.rerun().summary())
+    opened = _arviz().from_netcdf(tmp_path / "a fit.nc")
+    np.testing.assert_array_equal(opened.posterior["t"], growth_fit.to_arviz().posterior["t"])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda d: hierarchical(d, "y", "subject", method="gibbs"),
+        lambda d: fit("y ~ bs(t, df=3) + I(1 / (t + 1))", d, weights=d.t + 1, method="laplace"),
+        lambda d: fit("y ~ t + (1 | subject)", d, priors="scaled", prior_only=True),
+        lambda d: fit("surv(y, I(t < 7)) ~ t", d[:16], "fmrisurv", method="laplace"),
+        lambda d: fit("n ~ 1", d.assign(n=d.t.astype("Int64").mask(d.t == 2)), "poisson"),
+        lambda d: fit(
+            "y ~ chain + draw", d.assign(chain=d.t > 3, draw=d.t), strata=pd.cut(d.t, [-1, 2, 10])
+        ),
+    ],
+    ids=["gibbs", "laplace", "prior", "censored", "missing", "awkward"],
+)
+def test_every_kind_of_fit(growth, make, tmp_path):
+    assert_round_trip(make(growth), tmp_path / "fit.nc")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index(["b", "ä/", "b", "c"] * 24, name="id"),
+        pd.DatetimeIndex(pd.date_range("2020-03-01", periods=96, tz="Europe/Oslo"), freq=None),
+        pd.MultiIndex.from_product([range(48), ["x", "y"]], names=["a", None]),
+    ],
+    ids=["text", "dates", "two levels"],
+)
+def test_the_index_and_the_order_of_levels_are_kept(growth, index, tmp_path):
+    data = growth.astype({"site": pd.CategoricalDtype(["south", "north"])}).set_axis(index)
+    assert_round_trip(fit("y ~ site", data), tmp_path / "fit.nc")
+
+
+def test_format_1_still_opens():
+    loaded = lgmstan.load(FIXTURES / "fit_v1.nc")
+    expected = json.loads((FIXTURES / "fit_v1.json").read_text())
+    new = {"x": [0.5], "site": ["b"], "g": ["g2"]}
+    assert loaded.summary()["mean"].to_dict() == pytest.approx(expected["mean"])
+    assert loaded.predict(new)["mean"].tolist() == pytest.approx(expected["prediction"])
+    assert loaded.log_likelihood().sum(axis=None) == pytest.approx(expected["log_likelihood"])
+    for name, param in expected["priors"].items():
+        assert loaded.priors.loc[name, "param"] == pytest.approx(param)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    return shutil.copy(FIXTURES / "fit_v1.nc", tmp_path / "fit.nc")
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.99])
+def test_a_truncated_file(saved, share):
+    saved.write_bytes(saved.read_bytes()[: int(share * saved.stat().st_size)])
+    with pytest.raises(lgmstan.InputError, match="truncated, damaged or not a netCDF file"):
+        lgmstan.load(saved)
+
+
+def test_a_changed_number_is_noticed(saved):
+    with h5py.File(saved) as file:
+        position = file["lgmstan/beta"].id.get_chunk_info(0).byte_offset
+    content = bytearray(saved.read_bytes())
+    content[position + 3] ^= 1
+    saved.write_bytes(content)
+    with pytest.raises(lgmstan.InputError, match="damaged"):
+        lgmstan.load(saved)
+
+
+def test_a_newer_file_and_a_strangers(saved):
+    with h5py.File(saved, "r+") as file:
+        file["lgmstan"].attrs["lgmstan_format"] = 2
+    with pytest.raises(lgmstan.InputError, match="format 2, from a newer lgmstan"):
+        lgmstan.load(saved)
+    with h5py.File(saved, "r+") as file:
+        del file["lgmstan"]
+    with pytest.raises(lgmstan.InputError, match="lgmstan did not write it"):
+        lgmstan.load(saved)
+
+
+def test_a_formula_in_a_file_cannot_run_code(saved, tmp_path):
+    with h5py.File(saved, "r+") as file:
+        description = json.loads(file["lgmstan"].attrs["description"])
+        description["spec"]["formula"] = f"y ~ I(open('{tmp_path / 'made'}', 'w'))"
+        file["lgmstan"].attrs["description"] = json.dumps(description)
+    with pytest.raises(lgmstan.InputError, match="no formula function 'open'"):
+        lgmstan.load(saved)
+    assert not (tmp_path / "made").exists()
+
+
+def test_an_interrupted_save_leaves_the_old_file(saved, growth_fit, monkeypatch):
+    def interrupt(self, path, **options):
+        path.write_bytes(b"half")
+        raise KeyboardInterrupt
+
+    before = saved.read_bytes()
+    monkeypatch.setattr("xarray.DataTree.to_netcdf", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        growth_fit.save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
