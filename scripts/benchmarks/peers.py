@@ -13,7 +13,7 @@ from .timing import Timed, median_rate, median_seconds, repeated
 
 _TARGET = 10
 _LIMIT = 400
-_PATIENCE = 8
+_PATIENCE = 6
 _US = "lgmstan"
 # Imported only in the measuring process, where the import is on the clock.
 _MODULES = {_US: "lgmstan_calls", "PyMC": "pymc_calls", "Bambi": "bambi_calls"}
@@ -29,7 +29,7 @@ _NOTES = {
     ),
     "fmri": ("a hand-written density: the folded normal", _NO_CHI),
     "fmri_df4_scale": (
-        "a hand-written density, with the Bessel function's derivative supplied",
+        "a hand-written density, with a polynomial for the Bessel function",
         _NO_CHI,
     ),
     "fmrisurv": ("the same, and a 128-term series for the tails, which PyTensor lacks", _NO_CHI),

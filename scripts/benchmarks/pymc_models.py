@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 from scipy import special
 
 from .timing import Draws
@@ -64,9 +63,17 @@ def _signal_and_precision(x: np.ndarray, y: np.ndarray) -> tuple[Tensor, Tensor]
 
 
 def _log_bessel_i1(z: Tensor) -> Tensor:
-    """Given its derivative by hand: PyTensor's own calls the far slower general-order function."""
-    held = disconnected_grad(z)
-    return pt.log(pt.i1(held)) + (z - held) * (pt.i0(held) / pt.i1(held) - 1 / held)
+    """A polynomial good to 1e-6, since the gradient of `pt.i1` or `pt.ive` is many times slower."""
+
+    def smooth_part(u: np.ndarray) -> np.ndarray:
+        at = 4 * (1 + u) / (1 - u)
+        return np.log(special.ive(1, at) / at * (at + 4) ** 1.5)
+
+    series = np.polynomial.Chebyshev.interpolate(smooth_part, 16)
+    u, total = (z - 4) / (z + 4), 0
+    for coefficient in np.polynomial.chebyshev.cheb2poly(series.coef)[::-1]:
+        total = total * u + coefficient
+    return total + z + pt.log(z) - 1.5 * pt.log(z + 4)
 
 
 def _chi_log_density(y: np.ndarray, signal: Tensor, prec: Tensor, df: int) -> Tensor:

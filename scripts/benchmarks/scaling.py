@@ -14,7 +14,7 @@ _LADDERS = (
     ("tstrata `y ~ z`", workloads.tstrata, "rows", (2_000, 20_000, 200_000)),
     ("gaussian `y ~ x + (1 | g)`", workloads.gaussian_intercepts, "groups", (1_000, 10_000)),
     ("gaussian `y ~ x + (1 + x | g)`", workloads.gaussian_slopes, "groups", (200, 2_000)),
-    ("poisson `y ~ x + (1 | g)`", workloads.poisson_intercepts, "groups", (200, 2_000)),
+    ("poisson `y ~ x + (1 | g)`", workloads.poisson_intercepts, "groups", (100, 1_000)),
 )
 
 
