@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
 from typing import Any, ClassVar, Protocol
 
@@ -108,7 +108,7 @@ def _finished(
                     outcomes = future.result()
                     restarts = 0
                     yield dict(zip(running.pop(future), outcomes, strict=True))
-            except BrokenExecutor as error:
+            except workers.losses as error:
                 restarts += 1
                 if not workers.is_local or restarts > _MOST_RESTARTS:
                     raise EngineError(

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from numbers import Integral
 from typing import Any
 
@@ -16,6 +16,7 @@ class Workers:
     """This process alone."""
 
     is_local = True
+    losses: tuple[type[Exception], ...] = (BrokenExecutor,)  # how a lost worker shows
 
     def count(self) -> int:
         return 1
@@ -53,6 +54,15 @@ class _Borrowed(Workers):
     def stop(self, running: Iterable[Future[Any]]) -> None:
         for future in running:
             future.cancel()
+
+
+class _DaskCluster(_Borrowed):
+    def __init__(self, client: Any) -> None:
+        from distributed import KilledWorker
+
+        # A cluster may grow during the run, so its size is asked for each time.
+        super().__init__(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))
+        self.losses = (BrokenExecutor, KilledWorker)
 
 
 class _LocalPool(Workers):
@@ -93,9 +103,7 @@ def choose_workers(executor: Any, fits: int) -> Workers:
     if isinstance(executor, Executor):
         return _Borrowed(executor, lambda: getattr(executor, "_max_workers", 0) or usable_cores())
     if hasattr(executor, "get_executor") and hasattr(executor, "nthreads"):
-        # A Dask cluster may grow during the run, so its size is asked for each time.
-        threads = executor.nthreads
-        return _Borrowed(executor.get_executor(pure=False), lambda: sum(threads().values()))
+        return _DaskCluster(executor)
     raise InputError(
         "executor must be a number of local workers, a concurrent.futures executor or a Dask "
         f"Client, not {type(executor).__name__}."
