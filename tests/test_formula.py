@@ -106,7 +106,8 @@ def test_order_spacing_and_names_never_change_the_model(data):
 
 
 def test_random_text_gives_a_model_or_an_input_error(data):
-    words = "x z g site 0 1 2 + + + - * : / ^ ( ( ) ) | || , = ~ f( C( log( offset( I( 'a' [ ] { } ` . surv(".split()  # noqa: SIM905
+    words = ["x", "z", "g", "site", "'a'", "||", *"012+++-*:/^(())|,=~[]{}`."]
+    words += [f"{name}(" for name in ("f", "C", "log", "offset", "I", "surv")]
     rng, built = np.random.default_rng(3), 0
     for _ in range(4000):
         try:

@@ -151,6 +151,17 @@ def test_each_way_to_address_a_hyperparameter(data):
     assert list(result.mode.index) == ["prec[north]", "prec[south]", "subject.prec", "t.prec"]
 
 
+def test_a_bare_param_is_loggamma_under_scaled_priors_too(data):
+    priors = fit("y ~ t", data, priors="scaled", hyper={"prec": {"param": [1, 0.01]}}).priors
+    assert priors.loc["prec", ["prior", "param"]].tolist() == ["loggamma", [1, 0.01]]
+
+
+def test_labels_that_read_as_one_number_are_not_merged(tmp_path):
+    (tmp_path / "data.csv").write_text("y,g\n1,1.1\n2,1.10\n4,2.1\n3,1.1\n")
+    with pytest.raises(lgmstan.InputError, match=r"1\.10"):
+        fit("y ~ (1 | g)", tmp_path / "data.csv")
+
+
 def test_a_wild_initial_value_does_no_harm(data):
     wild = fit("y ~ t", data, hyper={"prec": {"initial": 60}})
     assert wild.mode["prec"] == pytest.approx(fit("y ~ t", data).mode["prec"], abs=1e-3)

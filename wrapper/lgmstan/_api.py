@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ._engines import on_main_thread
 from ._errors import unknown
 from ._inference import Options, infer
 from ._model import Model, Spec, build_model
@@ -171,7 +172,8 @@ def _model(arguments: dict[str, Any], table: pd.DataFrame) -> Model:
 
 def _fit(arguments: dict[str, Any], start: dict[str, float] | None = None) -> Fit:
     options, table = read_options(arguments), as_table(arguments["data"])
-    return Fit(infer(_model(arguments, table), options, start), table)._announced()
+    run = on_main_thread(infer, _model(arguments, table), options, start)
+    return Fit(run, table)._announced()
 
 
 def refit(earlier: Fit, changes: dict[str, Any]) -> Fit:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ._errors import InputError, listing
-from ._files import require_unmixed
+from ._files import require_unmerged, require_unmixed
 from ._types import Bools, Floats, Ints
 
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
@@ -75,6 +75,7 @@ def plain_label(value: object) -> object:
 
 def _distinct(table: pd.DataFrame, name: str) -> tuple[Ints, list[object]]:
     """Codes, and the labels that occur: in a category's own order, or else sorted."""
+    require_unmerged(table, name)
     try:
         codes, values = pd.factorize(table[name], sort=True)
     except TypeError:

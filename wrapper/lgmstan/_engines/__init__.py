@@ -2,6 +2,7 @@
 
 from .base import Chains, Engine, NutsSettings
 from .embedded import StanDensity
+from .main_thread import on_main_thread
 from .selection import choose_engine
 
-__all__ = ["Chains", "Engine", "NutsSettings", "StanDensity", "choose_engine"]
+__all__ = ["Chains", "Engine", "NutsSettings", "StanDensity", "choose_engine", "on_main_thread"]

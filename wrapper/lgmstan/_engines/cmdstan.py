@@ -99,8 +99,10 @@ class CmdStan:
                     show_progress=settings.progress,
                 )
 
-            files = _supervised(run, folder).runset.csv_files
-            return read_chains([Path(file) for file in files], VARIABLES)[0]
+            _supervised(run, folder)
+            # The names end in the chain's number.
+            files = sorted(folder.glob("*.csv"), key=lambda file: (len(file.name), file.name))
+            return read_chains(files, VARIABLES)[0]
 
 
 @cache

@@ -7,11 +7,12 @@ import numpy as np
 
 from .._api import check_names, read_options, read_spec
 from .._draws.posterior import Stream, generator
+from .._engines import on_main_thread
 from .._errors import InputError
 from .._inference import Options
 from .._inference.modes import survey
 from .._inference.nuts import dispersed_starts
-from .._model import build_model
+from .._model import Model, build_model
 from .._model.table import as_table
 from .._results.spreadsheet import safe_csv
 from .._stan.coordinates import raw_size, split_raw
@@ -79,28 +80,7 @@ def export(
     model = build_model(read_spec(options | {"formula": formula, "family": family}, table), table)
     if not raw_size(model):
         raise InputError("This model leaves nothing for a sampler: fit() draws it directly.")
-    landscape = survey(model, {})
-    problem = stan_problem(model, landscape.coordinates, report=True)
-    rng = generator(run_options.seed, Stream.SAMPLER)
-    metric = landscape.modes[0].inverse_metric()
-    files = {
-        "model.stan": program_source(problem.program),
-        "data.json": problem.data,
-        "metric.json": to_json({"inv_metric": metric}),
-        "columns.csv": safe_csv(column_labels(model)),
-        "run.sh": _script(run_options, "dense_e" if metric.ndim == 2 else "diag_e"),
-    }
-    for chain, start in enumerate(dispersed_starts(landscape, run_options.chains, rng), start=1):
-        files[f"init_{chain}.json"] = to_json(split_raw(model, start))
-    description = {
-        "seed": run_options.seed,
-        "mode": landscape.theta.tolist(),
-        "rival": landscape.rival,
-        "coordinates": {
-            name: np.ravel(getattr(landscape.coordinates, name)).tolist()
-            for name in ("beta_center", "beta_scale", "theta_center", "theta_scale")
-        },
-    }
+    files, description = on_main_thread(_contents, model, run_options)
     target.parent.mkdir(parents=True, exist_ok=True)
     with written_atomically(target) as partial:
         partial.mkdir()
@@ -108,6 +88,33 @@ def export(
             (partial / name).write_text(text, encoding="utf-8", newline="\n")
         write_file(partial / MODEL_FILE, model, description, {})
     return target
+
+
+def _contents(model: Model, options: Options) -> tuple[dict[str, str], dict[str, Any]]:
+    """The text files by name, and what `from_cmdstan` will need beside the model."""
+    landscape = survey(model, {})
+    problem = stan_problem(model, landscape.coordinates, report=True)
+    rng = generator(options.seed, Stream.SAMPLER)
+    metric = landscape.modes[0].inverse_metric()
+    files = {
+        "model.stan": program_source(problem.program),
+        "data.json": problem.data,
+        "metric.json": to_json({"inv_metric": metric}),
+        "columns.csv": safe_csv(column_labels(model)),
+        "run.sh": _script(options, "dense_e" if metric.ndim == 2 else "diag_e"),
+    }
+    for chain, start in enumerate(dispersed_starts(landscape, options.chains, rng), start=1):
+        files[f"init_{chain}.json"] = to_json(split_raw(model, start))
+    description = {
+        "seed": options.seed,
+        "mode": landscape.theta.tolist(),
+        "rival": landscape.rival,
+        "coordinates": {
+            name: np.ravel(getattr(landscape.coordinates, name)).tolist()
+            for name in ("beta_center", "beta_scale", "theta_center", "theta_scale")
+        },
+    }
+    return files, description
 
 
 def _script(options: Options, metric: str) -> str:

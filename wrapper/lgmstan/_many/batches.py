@@ -8,11 +8,10 @@ from contextlib import ExitStack, closing
 from typing import Any, ClassVar, Protocol
 
 from .._arguments import whole
-from .._engines import choose_engine
+from .._engines import choose_engine, on_main_thread
 from .._errors import EngineError
 from .._types import FilePath
 from .checkpoint import open_checkpoint
-from .main_thread import on_main_thread
 from .outcome import Outcome
 from .settings import Settings
 from .tally import Tally

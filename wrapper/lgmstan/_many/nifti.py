@@ -21,7 +21,7 @@ def _nibabel() -> Any:
     try:
         import nibabel
     except ImportError:
-        raise InputError("Images need nibabel. Run `pip install 'lgmstan[image]'`.") from None
+        raise InputError("Images need nibabel. Run `pip install nibabel`.") from None
     return nibabel
 
 

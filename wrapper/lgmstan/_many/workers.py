@@ -7,9 +7,9 @@ from numbers import Integral
 from typing import Any
 
 from .._arguments import whole
+from .._engines.worker_process import ONE_THREAD, follow_parent
 from .._errors import InputError
 from .._system import usable_cores
-from .worker_process import ONE_THREAD, follow_parent
 
 
 class Workers:

@@ -27,7 +27,7 @@ def refuse_collinear(matrix: Floats, names: Sequence[str], where: str) -> None:
     if dependent.size:
         last = int(dependent[0])
         shares = np.abs(np.linalg.solve(triangle[:last, :last], triangle[:last, last]))
-        partners = listing(names[i] for i in np.flatnonzero(shares > 1e-6 * shares.max()))
+        partners = listing(np.array(names[:last])[shares > 1e-6 * shares.max()])
         raise InputError(
             f"In {where}, {names[last]!r} is collinear with {partners}: the data cannot tell "
             "them apart. Drop one, or centre a column that barely varies."

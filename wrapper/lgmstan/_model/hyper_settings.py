@@ -10,7 +10,7 @@ from .._columns import Levels
 from .._errors import InputError, require_choice, unknown
 from .._families import Family
 from .._priors.pooling import LARGEST_NU0, Pooling
-from .._priors.scalar import scalar_prior
+from .._priors.scalar import LogGamma, scalar_prior
 from .._priors.wishart import Wishart
 from .hyperparameters import Hyperparameters
 from .terms import Term
@@ -128,7 +128,8 @@ def _set_entries(
                     f"{where} has no prior of its own. Pooled strata take theirs from "
                     "'sigma0_sq' and 'nu0', and an iidkd term takes one param list for all its θ."
                 )
-            name = chosen.get("prior", entry.prior.name)
+            # A bare param means the same whichever defaults are in force.
+            name = chosen.get("prior", entry.prior.name if entry.prior_given else LogGamma.name)
             kept = [entry.prior.first, entry.prior.second] if name == entry.prior.name else None
             prior = scalar_prior(name, chosen.get("param", kept), where)
             entry = replace(entry, prior=prior, prior_given=True)

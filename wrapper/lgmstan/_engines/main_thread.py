@@ -1,7 +1,7 @@
 """Runs a call on a main thread, if need be that of a process started for the purpose.
 
-stanli 0.24 crashes on a gradient in any thread but the one that loaded it, and neither Dask nor
-a thread pool runs tasks there. Catching warnings and limiting BLAS also affect a whole process.
+stanli 0.24 crashes on a gradient in any thread but the one that loaded it, and Dask, thread pools
+and web servers all run their tasks elsewhere.
 multiprocessing and loky are of no use here: they refuse children to Dask's daemonic workers.
 """
 
@@ -14,26 +14,31 @@ import weakref
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from .worker_process import ONE_THREAD, follow_parent
 
 _LOADED_BY_MAIN_THREAD = threading.current_thread() is threading.main_thread()
 _ATTEMPTS = 2
+_Result = TypeVar("_Result")
 _this_thread = threading.local()
 
 
-def on_main_thread(function: Callable[..., Any], *arguments: Any) -> Any:
+def on_main_thread(function: Callable[..., _Result], *arguments: Any) -> _Result:
     if _LOADED_BY_MAIN_THREAD and threading.current_thread() is threading.main_thread():
         return function(*arguments)
     for _ in range(_ATTEMPTS):
         if not hasattr(_this_thread, "deputy"):
             _this_thread.deputy = _Deputy()
         try:
-            return _this_thread.deputy.call(function, arguments)
+            result, error = _this_thread.deputy.call(function, arguments)
         except (EOFError, OSError, pickle.UnpicklingError):
             del _this_thread.deputy
-    raise BrokenExecutor("A worker's process ended in the middle of a batch.")
+            continue
+        if error:
+            raise error
+        return result
+    raise BrokenExecutor("The process that runs Stan for this thread ended in the middle of a fit.")
 
 
 class _Deputy:
@@ -69,5 +74,10 @@ def _serve(parent: int) -> None:
     with suppress(EOFError, BrokenPipeError):
         while True:
             function, arguments = pickle.load(sys.stdin.buffer)
-            pickle.dump(function(*arguments), replies)
+            reply: tuple[Any, Exception | None]
+            try:
+                reply = function(*arguments), None
+            except Exception as error:
+                reply = None, error
+            pickle.dump(reply, replies)
             replies.flush()
