@@ -98,6 +98,20 @@ def test_rescaling_y_and_x_rescales_the_answer(growth, family):
     )
 
 
+def test_scaled_priors_suit_slopes_on_a_calendar_year(growth, growth_fit):
+    shifted = fit(
+        "y ~ t + site + (1 + t | subject)", growth.assign(t=growth.t + 2000), priors="scaled"
+    )
+    rows = ["t", "prec", "subject.sd[t]"]
+    assert_same_posterior(shifted.summary().loc[rows], growth_fit.summary().loc[rows])
+    assert_same_posterior(shifted.fitted(), growth_fit.fitted())
+
+
+def test_scaled_priors_warn_where_collinear_columns_let_them_decide(growth):
+    data = growth.assign(year=growth.t + 2000)
+    assert "shrinks 'year'" in conflicts("y ~ year + I(year ** 2)", data, priors="scaled")
+
+
 def test_rescaling_magnitudes_shifts_the_intercept_alone():
     first, second = (
         fit("y ~ x", sample("fmri", u), "fmri", priors="scaled").summary() for u in (1, 500)

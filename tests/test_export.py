@@ -23,8 +23,9 @@ OPTIONS = {"strata": "site", "pool_strata": True, "priors": "scaled"}
 
 @pytest.fixture(scope="module")
 def data(growth):
-    shift = np.array(["=1+1", "@x", "late", "-a"])[np.arange(96) // 3 % 4]
-    return growth.assign(shift=shift, y=growth.y + 2 * (shift == "late"))
+    """With fewer shifts, the intercept's tails would be too heavy to compare sds."""
+    shift = np.arange(96) % 13
+    return growth.assign(shift=np.array(list("mlkjihgfedcba"))[shift], y=growth.y + shift % 4)
 
 
 def embedded_output(source, data, **settings):
@@ -137,10 +138,24 @@ def test_format_1_still_reads_back(folder):
         result = lgmstan.from_cmdstan(folder)
     output = pd.concat(pd.read_csv(folder / f"output_{n}.csv", comment="#")[-20:] for n in (1, 2))
     means = result.summary()["mean"]
-    assert list(means.index) == ["Intercept", "x", "prec", "g.prec", "g.sd"]
-    columns = ["beta.1", "beta.2", "prec.1", "integrated_prec.1", "integrated_sd.1"]
+    assert list(means.index) == [
+        "Intercept",
+        "x",
+        "prec",
+        "g.sd[Intercept]",
+        "g.sd[x]",
+        "g.cor[Intercept,x]",
+    ]
+    columns = [
+        "beta.1",
+        "beta.2",
+        "prec.1",
+        "integrated_sd.1",
+        "integrated_sd.2",
+        "integrated_cor.1",
+    ]
     np.testing.assert_allclose(means, output[columns].mean(), rtol=1e-6)
-    assert result.random("g").loc["b", "mean"] == pytest.approx(
+    assert result.random("g").loc[("b", "Intercept"), "mean"] == pytest.approx(
         output["integrated_effects.2"].mean()
     )
     assert (result.engine, result.versions["cmdstan"]) == ("cmdstan", "2.37.0")
@@ -161,7 +176,7 @@ def test_damaged_output(folder, change, message):
 
 def test_a_copied_chain_another_models_output_and_none(folder, tmp_path):
     data = {"y": [1, 3, 2, 5, 4, 8], "x": [0, 1, 0, 1, 0, 1], "g": list("aabbcc")}
-    other = lgmstan.export("y ~ x + (1 | g)", data, tmp_path / "other")
+    other = lgmstan.export("y ~ x + (1 + x | g)", data, tmp_path / "other")
     with pytest.raises(lgmstan.InputError, match="holds no output"):
         lgmstan.from_cmdstan(other)
     shutil.copy(folder / "output_1.csv", other)

@@ -176,6 +176,7 @@ def test_a_wild_initial_value_does_no_harm(data):
         ("y ~ u", {"u": 0.0}, {}, "'u' is 0 in every fitted row"),
         ("y ~ t", {"t": lambda d: d.t.mask(d.index == 4, np.inf)}, {}, "'t' is infinite .* row 4"),
         ("y ~ t", {"y": lambda d: d.y.mask(d.index == 9, -np.inf)}, {}, "'y' is infinite .* row 9"),
+        ("y ~ t", {"y": lambda d: d.y * 1e160}, {}, r"'y' exceeds 1e\+100"),
         ("y ~ t", {"y": np.nan}, {}, "None of the 96 rows"),
         ("site ~ t", {}, {}, "'site' must hold numbers"),
         ("y ~ t", {"t": lambda d: d.t.astype(object).mask(d.index == 2, "absent")}, {}, "'absent'"),

@@ -3,23 +3,30 @@
 // step serves all units at once. Arguments are named before they are passed, because the
 // embedded engine evaluates an argument's expression at each use.
 
-/** Each unit's Cholesky factor of W + information[j]. Both triangles are packed. */
+/**
+ * Each unit's Cholesky factor of W + information[j], from packed information.
+ * Entry (i, j) of a factor, i >= j, is in column (j - 1) k + i.
+ */
 matrix unit_cholesky(matrix W, matrix information) {
   int k = rows(W);
   int m = rows(information);
-  matrix[m, cols(information)] C;
+  matrix[m, k * k] C;
   for (j in 1 : k) {
-    for (i in j : k) {
-      int ij = packed_position(i, j, k);
-      vector[m] rest = W[i, j] + information[ : , ij];
+    int below = k - j;
+    vector[m] pivot = W[j, j] + information[ : , j];
+    for (p in 1 : (j - 1)) {
+      pivot -= square(C[ : , (p - 1) * k + j]);
+    }
+    vector[m] root = sqrt(pivot);
+    C[ : , (j - 1) * k + j] = root;
+    if (below > 0) {
+      matrix[m, below] rest = rep_matrix(W[j, (j + 1) : k], m)
+                              + block(information, 1, packed_position(j + 1, j, k), m, below);
       for (p in 1 : (j - 1)) {
-        rest -= C[ : , packed_position(i, p, k)] .* C[ : , packed_position(j, p, k)];
+        rest -= block(C, 1, (p - 1) * k + j + 1, m, below)
+                .* rep_matrix(C[ : , (p - 1) * k + j], below);
       }
-      if (i == j) {
-        C[ : , ij] = sqrt(rest);
-      } else {
-        C[ : , ij] = rest ./ C[ : , j];
-      }
+      C[ : , ((j - 1) * k + j + 1) : (j * k)] = rest ./ rep_matrix(root, below);
     }
   }
   return C;
@@ -32,9 +39,9 @@ matrix unit_forward_solve(matrix C, matrix b) {
   for (i in 1 : k) {
     vector[rows(b)] rest = b[ : , i];
     for (j in 1 : (i - 1)) {
-      rest -= C[ : , packed_position(i, j, k)] .* x[ : , j];
+      rest -= C[ : , (j - 1) * k + i] .* x[ : , j];
     }
-    x[ : , i] = rest ./ C[ : , i];
+    x[ : , i] = rest ./ C[ : , (i - 1) * k + i];
   }
   return x;
 }
@@ -47,9 +54,9 @@ matrix unit_back_solve(matrix C, matrix b) {
     int j = k - done;
     vector[rows(b)] rest = b[ : , j];
     for (i in (j + 1) : k) {
-      rest -= C[ : , packed_position(i, j, k)] .* x[ : , i];
+      rest -= C[ : , (j - 1) * k + i] .* x[ : , i];
     }
-    x[ : , j] = rest ./ C[ : , j];
+    x[ : , j] = rest ./ C[ : , (j - 1) * k + j];
   }
   return x;
 }
@@ -81,12 +88,14 @@ vector conditional_effects(matrix L, matrix information, matrix score, matrix in
   int k = rows(L);
   int m = rows(score);
   matrix[k, k] W = tcrossprod(L);
-  matrix[m, cols(information)] C = unit_cholesky(W, information);
+  matrix[m, k * k] C = unit_cholesky(W, information);
   matrix[m, k] whitened = unit_forward_solve(C, score);
   whitened += innovation;
   matrix[m, k] u = unit_back_solve(C, whitened);
-  real log_density = (sum(copies) - constrained) * sum(log(diagonal(L)))
-                     - sum(copies' * log(C[ : , 1 : k]));
+  real log_density = (sum(copies) - constrained) * sum(log(diagonal(L)));
+  for (j in 1 : k) {
+    log_density -= dot_product(copies, log(C[ : , (j - 1) * k + j]));
+  }
   if (constrained) {
     // Condition on zero totals. The k directions that this frees keep their normal law.
     row_vector[m] ones = ones_row_vector(m);

@@ -32,6 +32,9 @@ vector[P] beta_center;                // zeros will do
 matrix[P, P] beta_scale;              // the identity will do
 vector[H] theta_center;
 vector<lower=0>[H] theta_scale;       // ones will do
+int<lower=0> A;                       // entries that scale with exp of another; 0 will do
+array[A] int<lower=1, upper=H> theta_follower;
+array[A] int<lower=1, upper=H> theta_leader;
 // A normal approximation to each unit's likelihood: see conditional_effects. Zeros will do.
 int<lower=0> G;                       // the sum of m k (k + 1) / 2
 vector[G] guide_information;

@@ -8,6 +8,12 @@ if (P > 0) {
 if (F > 0) {
   theta[free] = theta_center[free] + theta_scale[free] .* theta_raw;
 }
+if (A > 0) {
+  // A shear, whose Jacobian is 1.
+  vector[A] shear
+    = theta_center[theta_follower] .* expm1(theta[theta_leader] - theta_center[theta_leader]);
+  theta[theta_follower] = theta[theta_follower] + shear;
+}
 for (t in 1 : T) {
   int k = term_order[t];
   int m = term_units[t];

@@ -11,6 +11,7 @@ from ._errors import InputError, listing
 from ._files import require_unmerged, require_unmixed
 from ._types import Bools, Floats, Ints
 
+LARGEST_VALUE = 1e100
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
 
 
@@ -24,6 +25,8 @@ def refuse_rows(bad: Bools, index: pd.Index, problem: str, cure: str = "") -> No
 def require_finite(values: Floats, name: str, index: pd.Index) -> None:
     cure = "Correct or drop those rows."
     refuse_rows(~np.isfinite(values), index, f"{name!r} is infinite or undefined", cure)
+    cure = "Squares of such numbers overflow: use larger units."
+    refuse_rows(np.abs(values) > LARGEST_VALUE, index, f"{name!r} exceeds {LARGEST_VALUE:g}", cure)
 
 
 def _is_numeric(values: pd.Series | pd.Index) -> bool:

@@ -14,8 +14,8 @@ from .._inference.nuts import adaptation_of, as_posterior
 from .._inference.run import Options, Record, Run
 from .._model import Model
 from .._results.fit import Fit
-from .._stan.coordinates import raw_size, split_raw
-from .._types import FilePath, Floats
+from .._stan.coordinates import Coordinates, raw_size, split_raw
+from .._types import FilePath
 from .writing import MODEL_FILE
 
 _RAW = ("beta_raw", "theta_raw", "effect_raw")
@@ -33,7 +33,10 @@ def from_cmdstan(directory: FilePath) -> Fit:
     if not (folder / MODEL_FILE).is_file():
         raise InputError(f"{folder} has no {MODEL_FILE}, so lgmstan.export did not write it.")
     with read_file(folder / MODEL_FILE) as (model, description, _):
-        coordinates = {name: np.array(v) for name, v in description["coordinates"].items()}
+        stored = {name: np.array(values) for name, values in description["coordinates"].items()}
+        size = len(model.coefficient_names)
+        stored["beta_scale"] = stored["beta_scale"].reshape(size, size)
+        coordinates = Coordinates(**stored, guides={})
         seed, mode, rival = description["seed"], np.array(description["mode"]), description["rival"]
     files = [path for path in sorted(folder.glob("*.csv")) if is_sampler_output(path)]
     if not files:
@@ -64,12 +67,12 @@ def from_cmdstan(directory: FilePath) -> Fit:
     return Fit(Run(posterior, options, record, check_chains(posterior), mode))._announced()
 
 
-def _restore_digits(model: Model, chains: Chains, coordinates: dict[str, Floats]) -> None:
+def _restore_digits(model: Model, chains: Chains, coordinates: Coordinates) -> None:
     """Recomputes β and θ from the raw columns, which CmdStan's default rounding spares.
 
     That they agree with the written ones also shows that the output is this folder's.
     """
-    variables, free, size = chains.variables, model.hypers.free, len(model.coefficient_names)
+    variables, size = chains.variables, len(model.coefficient_names)
     expected = {
         name: len(part) for name, part in split_raw(model, np.empty(raw_size(model))).items()
     }
@@ -81,15 +84,10 @@ def _restore_digits(model: Model, chains: Chains, coordinates: dict[str, Floats]
     stranger = InputError("These CSV files come from another model, or from other data.")
     if any(variables[name].shape[2] != count for name, count in expected.items()):
         raise stranger
-    scales = {
-        "beta": coordinates["beta_scale"].reshape(size, size),
-        "theta": np.diag(coordinates["theta_scale"])[:, free],
-    }
-    for name, scale in scales.items():
-        raw = variables[f"{name}_raw"]
-        exact = coordinates[f"{name}_center"] + raw @ scale.T
-        if (
-            np.abs(exact - variables[name]) > 2e-5 * (np.abs(exact) + np.abs(raw) @ np.abs(scale.T))
-        ).any():
+    beta_raw, theta_raw = variables["beta_raw"], variables["theta_raw"]
+    exact = {"beta": coordinates.beta(beta_raw), "theta": coordinates.theta(model, theta_raw)}
+    for name, values in exact.items():
+        # CmdStan writes at least six digits.
+        if (np.abs(values - variables[name]) > 1e-4 * np.abs(values).max(axis=(0, 1))).any():
             raise stranger
-        variables[name] = exact
+    variables |= exact

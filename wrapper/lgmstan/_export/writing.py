@@ -95,7 +95,7 @@ def _contents(model: Model, options: Options) -> tuple[dict[str, str], dict[str,
     landscape = survey(model, {})
     problem = stan_problem(model, landscape.coordinates, report=True)
     rng = generator(options.seed, Stream.SAMPLER)
-    metric = landscape.modes[0].inverse_metric()
+    metric = landscape.modes[0].inverse_metric(will_adapt=True)
     files = {
         "model.stan": program_source(problem.program),
         "data.json": problem.data,

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from formulaic.errors import DataMismatchWarning, FormulaicError
 
-from .._columns import Levels, as_numbers, is_categorical, require_finite
+from .._columns import LARGEST_VALUE, Levels, as_numbers, is_categorical, require_finite
 from .._errors import InputError
 from .._limits import DESIGN_CELLS, DESIGN_COLUMNS, FORMULA_TERMS
 from .._types import Floats
@@ -121,7 +121,7 @@ class Design:
 
     def _checked(self, matrix: Any, table: pd.DataFrame) -> Floats:
         values = np.array(matrix, dtype=float).reshape(len(table), len(self.names))
-        if not np.isfinite(values).all():
+        if not (np.abs(values) <= LARGEST_VALUE).all():
             for name, column in zip(self.names, values.T, strict=True):
                 require_finite(column, name, table.index)
         return values

@@ -19,6 +19,7 @@ from .._types import Floats
 # Past this many coordinates, the rest are taken to be as the pilot scaled them.
 _LARGEST_HESSIAN = 400
 _LARGEST_DENSE_METRIC = 64
+_WORTH_A_DENSE_METRIC = 5  # the ratio of the longest axis to the shortest under a diagonal one
 # A second mode counts if its share of the mass may exceed about 1 in 400.
 _RIVAL_LOG_MASS = -6.0
 _MOST_SUBSETS = 30
@@ -61,11 +62,17 @@ class Mode:
         standard[:, :size] = standard[:, :size] @ np.linalg.inv(self.root).T
         return standard
 
-    def inverse_metric(self) -> Floats:
-        if len(self.point) <= _LARGEST_DENSE_METRIC:
+    def inverse_metric(self, *, will_adapt: bool) -> Floats:
+        """A large dense metric costs time at each step, and is more than a warm-up can learn."""
+        variances, size = (self.root**2).sum(axis=1), len(self.point)
+        if size <= _LARGEST_DENSE_METRIC or (
+            size == len(self.root)
+            and not will_adapt
+            and np.linalg.cond(self.root / np.sqrt(variances)[:, None]) > _WORTH_A_DENSE_METRIC
+        ):
             covariance = self.root @ self.root.T
             return (covariance + covariance.T) / 2
-        return np.append((self.root**2).sum(axis=1), np.ones(len(self.point) - len(self.root)))
+        return np.append(variances, np.ones(size - len(variances)))
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,9 @@ def _settings(
 ) -> NutsSettings:
     return NutsSettings(
         starts=split_raw(landscape.model, dispersed_starts(landscape, options.chains, rng)),
-        inverse_metric=landscape.modes[0].inverse_metric(),
+        inverse_metric=landscape.modes[0].inverse_metric(
+            will_adapt=adaptation_of(path.warmup) == "full"
+        ),
         warmup=path.warmup,
         draws=options.draws,
         thin=path.thin,

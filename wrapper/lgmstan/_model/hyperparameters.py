@@ -86,18 +86,18 @@ class Hyperparameters:
             self.entries.append(Hyperparameter("sigma0_sq", LOG, prior, initial=0.0))
         self.family_size = len(self.entries)
 
-    def add_term(self, term: Term, sds: Floats | None) -> None:
-        """`sds` are the components' sizes under scaled priors."""
+    def add_term(self, term: Term, spread: Floats | None) -> None:
+        """`spread` is the covariance that scaled priors take their size from."""
         self.terms[term.name] = slice(len(self.entries), len(self.entries) + term.theta_size)
         if term.order == 1:
-            prior = _IID_PRIOR if sds is None else weak_precision_prior(sds[0])
+            prior = _IID_PRIOR if spread is None else weak_precision_prior(np.sqrt(spread.item()))
             self.entries.append(Hyperparameter(f"{term.name}.prec", LOG, prior, _IID_INITIAL))
             return
         # r = k + 1 makes each correlation uniform.
         self.wisharts[term.name] = (
             Wishart(DEFAULT_DEGREES, np.eye(term.order))
-            if sds is None
-            else Wishart(term.order + 1, np.diag((sds / 2) ** 2))
+            if spread is None
+            else Wishart(term.order + 1, spread / 4)
         )
         for position in range(term.theta_size):
             initial = _IID_INITIAL / 2 if position < term.order else 0.0

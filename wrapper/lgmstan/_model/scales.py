@@ -39,11 +39,18 @@ class Scales:
         )
 
     def effects(self, term: Term, rows: TermRows) -> Floats:
-        """For each component, the sd at which it alone would explain the residuals."""
-        if term.slopes:
-            return self.residual / column_scales(rows.loading, centred=term.slopes.has_intercept)
-        size = column_scales(rows.loading, centred=False)
-        return np.full(term.order, self.residual / (size[0] or 1.0))
+        """The covariance at which each component alone would explain the residuals."""
+        if not term.slopes:
+            size = column_scales(rows.loading, centred=False)[0] or 1.0
+            return np.eye(term.order) * (self.residual / size) ** 2
+        root = np.diag(
+            self.residual / column_scales(rows.loading, centred=term.slopes.has_intercept)
+        )
+        if term.slopes.has_intercept:
+            # The groups differ by that much within the data's range, not in the year 0.
+            nearest = np.clip(0, rows.loading.min(axis=0), rows.loading.max(axis=0))
+            root[0, 1:] = -nearest[1:] * np.diag(root)[1:]
+        return root @ root.T
 
 
 def column_scales(matrix: Floats, *, centred: bool) -> Floats:

@@ -21,7 +21,7 @@ _NOTABLE_PULL = 0.5
 _PRIOR_TAIL = 0.001
 _FAR_IN_SDS = 4.0
 # A default that nobody chose should not supply this much of the posterior's precision.
-_COEFFICIENT_SHARE, _VARIANCE_SHARE = 0.15, 0.5
+_COEFFICIENT_SHARE, _SCALED_SHARE, _VARIANCE_SHARE = 0.15, 0.4, 0.5
 # The vague loggamma(1, 5e-5) stops being vague where rate × precision passes this.
 _VAGUE_EDGE = 0.2
 _MOST_LISTED = 4
@@ -68,7 +68,9 @@ def _coefficient_conflicts(posterior: Posterior) -> Iterator[str]:
     is_default = np.array([_is_default(model, given) for given in prior.given])
     fights = (distance > _FAR_IN_SDS) & (pull > _NOTABLE_PULL)
     shrinks = is_default & ((pull > _NOTABLE_PULL) | (share > _COEFFICIENT_SHARE))
-    flagged = np.flatnonzero(fights | shrinks)
+    # Scaled priors decide only where columns are nearly collinear, as a year and its square are.
+    decides = ~prior.given & (share > _SCALED_SHARE)
+    flagged = np.flatnonzero(fights | shrinks | decides)
     if not flagged.size:
         return
     names = ["mu"] if model.spec.lecture else [model.coefficient_names[i] for i in flagged]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._model import Model
+from .._priors.wishart import packed_entries
 from .._types import Floats, Ints
 from .conditional import conditional_effects
 
@@ -52,9 +53,7 @@ class Coordinates:
 
     def parameters(self, model: Model, raw: Floats) -> Parameters:
         beta_raw, theta_raw, innovations = split_raw(model, raw).values()
-        free = model.hypers.free
-        theta = np.tile(self.theta_center, (len(raw), 1))
-        theta[:, free] += self.theta_scale[free] * theta_raw
+        theta = self.theta(model, theta_raw)
         effects = split_effects(model, innovations.copy())
         for term in model.sampled:
             guide, values = self.guides[term.name], effects[term.name]
@@ -69,14 +68,47 @@ class Coordinates:
                     values[part],
                     term.spec.constrained,
                 )
-        return Parameters(self.beta_center + beta_raw @ self.beta_scale.T, theta, effects)
+        return Parameters(self.beta(beta_raw), theta, effects)
+
+    def beta(self, raw: Floats) -> Floats:
+        return self.beta_center + raw @ self.beta_scale.T
+
+    def theta(self, model: Model, raw: Floats) -> Floats:
+        free = model.hypers.free
+        theta = np.tile(self.theta_center, (*raw.shape[:-1], 1))
+        theta[..., free] += self.theta_scale[free] * raw
+        return theta + self._shear(model, theta) if model.hypers.wisharts else theta
+
+    def _shear(self, model: Model, theta: Floats) -> Floats:
+        follower, leader = followers(model)
+        shear = np.zeros_like(theta)
+        change = theta[..., leader] - self.theta_center[leader]
+        shear[..., follower] = self.theta_center[follower] * np.expm1(change)
+        return shear
 
     def raw_point(self, model: Model, theta: Floats) -> Floats:
         """The point with this θ, and all else at its centre."""
         raw = np.zeros(raw_size(model))
-        theta_raw = (theta - self.theta_center) / self.theta_scale
+        theta_raw = (theta - self._shear(model, theta) - self.theta_center) / self.theta_scale
         split_raw(model, raw)["theta_raw"][:] = theta_raw[model.hypers.free]
         return raw
+
+
+def followers(model: Model) -> tuple[Ints, Ints]:
+    """The free θ below the diagonal of an iidkd term's L, and the diagonal θ of their columns.
+
+    Each moves in proportion to its diagonal entry. That straightens the ridge which a
+    correlation near ±1 makes, as with slopes on a calendar year.
+    """
+    pairs = [
+        (span.start + entry, span.start + column)
+        for name, wishart in model.hypers.wisharts.items()
+        for span in [model.hypers.terms[name]]
+        for entry, column in enumerate(packed_entries(wishart.order)[1])
+        if entry >= wishart.order and not model.hypers.entries[span.start + entry].fixed
+    ]
+    follower, leader = np.array(pairs, dtype=int).reshape(-1, 2).T
+    return follower, leader
 
 
 def global_size(model: Model) -> int:

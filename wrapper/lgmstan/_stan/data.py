@@ -11,7 +11,7 @@ from .._priors.pooling import Pooling
 from .._types import Floats
 from .bumps import Bumps
 from .condense import Condensed, condense
-from .coordinates import Coordinates, split_effects
+from .coordinates import Coordinates, followers, split_effects
 from .integrated import gram_layers
 
 
@@ -33,7 +33,7 @@ def stan_problem(
         _fixed_effects(model, condensed)
         | _hyperparameters(model)
         | _sampled_terms(model, condensed)
-        | _coordinates(coordinates)
+        | _coordinates(model, coordinates)
         | _ties(model, coordinates)
         | _bumps(bumps or Bumps())
         | model.family.stan_data(condensed.observations)
@@ -108,18 +108,22 @@ def _sampled_terms(model: Model, condensed: Condensed) -> dict[str, Any]:
     }
 
 
-def _coordinates(coordinates: Coordinates) -> dict[str, Any]:
+def _coordinates(model: Model, coordinates: Coordinates) -> dict[str, Any]:
     guides, size = coordinates.guides.values(), len(coordinates.beta_center)
 
     def joined(parts: list[Floats]) -> Floats:
         return np.concatenate(parts) if parts else np.empty(0)
 
+    follower, leader = followers(model)
     information = joined([guide.information.ravel() for guide in guides])
     return {
         "beta_center": coordinates.beta_center,
         "beta_scale": coordinates.beta_scale,
         "theta_center": coordinates.theta_center,
         "theta_scale": coordinates.theta_scale,
+        "A": len(follower),
+        "theta_follower": follower + 1,
+        "theta_leader": leader + 1,
         "G": len(information),
         "guide_information": information,
         "guide_score": joined([guide.score.ravel() for guide in guides]),
