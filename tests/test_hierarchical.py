@@ -88,7 +88,7 @@ def test_constant_groups_that_leave_no_posterior_are_explained():
         hierarchical(data, "y", "g")
 
 
-def test_rerun_takes_the_lectures_arguments(scores):
+def test_rerun_takes_the_hierarchical_arguments(scores):
     again = hierarchical(scores, "math score", "school", "common", **SHARED).rerun(mu0=47)
     assert again.priors.loc["Intercept", "param"] == [47, 1 / 25]
 

@@ -126,7 +126,7 @@ def test_correlation_is_the_summary(slopes):
     )
 
 
-def test_lecture_priors_are_the_stated_laws(schools):
+def test_hierarchical_priors_are_the_stated_laws(schools):
     figure = schools.plot("prior")
     x, height = lines(panel(figure, "tau_sq"), "Prior")[0].T
     assert_allclose(height, relative(x * stats.invgamma(2, scale=200).pdf(x)), atol=1e-9)

@@ -10,7 +10,7 @@ from ._engines import on_main_thread
 from ._errors import unknown
 from ._inference import Options, infer
 from ._model import Model, Spec, build_model
-from ._model.lecture import LECTURE_PRIORS, lecture_model
+from ._model.hierarchical import HIERARCHICAL_PRIORS, hierarchical_model
 from ._model.spec import COLUMN_ARGUMENTS
 from ._model.table import as_table, attach
 from ._results.fit import Fit
@@ -144,9 +144,9 @@ def load(path: FilePath) -> Fit:
     return load_fit(path)
 
 
-def check_names(arguments: dict[str, Any], *, lecture: bool = False) -> None:
+def check_names(arguments: dict[str, Any], *, hierarchical: bool = False) -> None:
     """Refuses a keyword that `fit`, or `hierarchical_normal`, does not take."""
-    known = inspect.signature(hierarchical_normal if lecture else fit).parameters
+    known = inspect.signature(hierarchical_normal if hierarchical else fit).parameters
     for name in arguments:
         if name not in known:
             raise unknown("argument", name, known)
@@ -166,8 +166,8 @@ def read_spec(arguments: dict[str, Any], table: pd.DataFrame) -> Spec:
 def _model(arguments: dict[str, Any], table: pd.DataFrame) -> Model:
     if "formula" in arguments:
         return build_model(read_spec(arguments, table), table)
-    names = ("response", "group", "variances", *LECTURE_PRIORS)
-    return lecture_model({name: arguments.get(name) for name in names}, table)
+    names = ("response", "group", "variances", *HIERARCHICAL_PRIORS)
+    return hierarchical_model({name: arguments.get(name) for name in names}, table)
 
 
 def _fit(arguments: dict[str, Any], start: dict[str, float] | None = None) -> Fit:
@@ -179,8 +179,8 @@ def _fit(arguments: dict[str, Any], start: dict[str, float] | None = None) -> Fi
 def refit(earlier: Fit, changes: dict[str, Any]) -> Fit:
     model, run = earlier._model, earlier._run
     arguments = asdict(model.spec)
-    arguments = arguments.pop("lecture") or arguments
-    check_names(changes, lecture=model.spec.lecture is not None)
+    arguments = arguments.pop("hierarchical") or arguments
+    check_names(changes, hierarchical=model.spec.hierarchical is not None)
     # The fit's own copy of its columns stands, whatever the user has done to theirs since.
     data = model.source
     if earlier._table is not None:

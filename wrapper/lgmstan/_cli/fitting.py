@@ -14,7 +14,7 @@ from .destinations import output_file, output_folder
 from .messages import say
 from .output import print_result, print_text
 
-_LECTURE_PRIORS = {
+_HIERARCHICAL_PRIORS = {
     "--mu0": "The mean of mu's normal prior.",
     "--gamma0-sq": "Its variance.",
     "--eta0": "tau_sq ~ IG(eta0 / 2, eta0 tau0_sq / 2).",
@@ -71,7 +71,9 @@ def fit(**options: Any) -> None:
     type=click.Choice(["group", "common"]),
     help="A variance for each group (the default), or one for all.",
 )
-@shared.together(*(option(name, type=float, help=text) for name, text in _LECTURE_PRIORS.items()))
+@shared.together(
+    *(option(name, type=float, help=text) for name, text in _HIERARCHICAL_PRIORS.items())
+)
 @shared.running("nuts", "gibbs", "laplace")
 @shared.sampling
 @shared.prior_only

@@ -12,7 +12,7 @@ from .._model import Model, Term
 from .._stan.coordinates import Parameters
 from .._stan.integrated import draw_integrated
 from .._types import Floats
-from .quantities import Quantity, lecture_quantities, natural_quantities
+from .quantities import Quantity, hierarchical_quantities, natural_quantities
 from .statistics import CHECKS, ESTIMATES, chain_checks, estimates
 
 SUMMARY_COLUMNS = pd.Index([*ESTIMATES, *CHECKS])
@@ -82,9 +82,9 @@ class Posterior:
     def quantities(self) -> list[Quantity]:
         model = self.model
         with np.errstate(over="ignore"):
-            if model.spec.lecture:
+            if model.spec.hierarchical:
                 effects = self.effects(model.terms[0])
-                return lecture_quantities(model, self.parameters, self.nu0, effects)
+                return hierarchical_quantities(model, self.parameters, self.nu0, effects)
             return natural_quantities(model, self.parameters, self.nu0)
 
     @cached_property

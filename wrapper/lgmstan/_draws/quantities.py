@@ -10,6 +10,8 @@ from .._priors.wishart import covariance_matrix, pack, packed_entries, sds_and_c
 from .._stan.coordinates import Parameters
 from .._types import Floats
 
+STRATUM = "stratum"
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -23,6 +25,10 @@ class Quantity:
     @property
     def row_names(self) -> list[str]:
         return [f"{self.name}[{label}]" for label in self.labels] if self.dimension else [self.name]
+
+
+def unit_dimension(term: Term) -> str:
+    return f"{STRATUM}.level" if term.name == STRATUM else term.name
 
 
 def _scalar(name: str, values: Floats) -> Quantity:
@@ -45,7 +51,7 @@ def internal_quantities(model: Model, parameters: Parameters) -> list[Quantity]:
     return [_scalar(entries[position].name, theta[:, position]) for position in model.hypers.free]
 
 
-def lecture_quantities(
+def hierarchical_quantities(
     model: Model, parameters: Parameters, nu0: Floats | None, effects: Floats
 ) -> list[Quantity]:
     """The hierarchical normal model, in means and variances."""
@@ -56,7 +62,7 @@ def lecture_quantities(
         _scalar("mu", mu),
         _scalar("tau_sq", np.exp(-model.term_theta(term, theta)[:, 0])),
     ]
-    means = Quantity("theta", mu + effects[:, 0].T, term.name, term.levels.labels)
+    means = Quantity("theta", mu + effects[:, 0].T, unit_dimension(term), term.levels.labels)
     if nu0 is None or model.strata is None:
         return [*quantities, Quantity("sigma_sq", variances), means]
     return [
@@ -64,7 +70,7 @@ def lecture_quantities(
         _scalar("sigma0_sq", np.exp(theta[:, model.hypers.strata.stop])),
         _scalar("nu0", nu0),
         means,
-        Quantity("sigma_sq", variances, "stratum", model.strata.labels),
+        Quantity("sigma_sq", variances, STRATUM, model.strata.labels),
     ]
 
 
@@ -80,7 +86,7 @@ def _family_quantities(model: Model, theta: Floats) -> Iterator[Quantity]:
         elif model.strata and position == free_strata[0]:
             labels = [model.strata.labels[own - strata.start] for own in free_strata]
             values = entry.transform.from_theta(theta[:, free_strata].T)
-            yield Quantity("prec", values, "stratum", labels)
+            yield Quantity("prec", values, STRATUM, labels)
 
 
 def _term_quantities(model: Model, term: Term, theta: Floats) -> Iterator[Quantity]:

@@ -55,7 +55,7 @@ def _checks(series: Floats, chains: int) -> Floats:
 @lru_cache(maxsize=4)
 def _score_table(size: int) -> Floats:
     """Normal scores of the ranks 1, 1.5, 2, ..., size."""
-    return np.asarray(special.ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4)))
+    return special.ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
 
 
 def _normal_scores(halves: Floats) -> Floats:
@@ -78,7 +78,7 @@ def _r_hat(halves: Floats) -> Floats:
     length = halves.shape[2]
     between = halves.mean(axis=2).var(axis=1, ddof=1)
     within = halves.var(axis=2, ddof=1).mean(axis=1)
-    return np.asarray(np.sqrt(between / within + (length - 1) / length))
+    return np.sqrt(between / within + (length - 1) / length)
 
 
 def _ess(halves: Floats) -> Floats:

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -99,7 +99,9 @@ class CmdStan:
                     show_progress=settings.progress,
                 )
 
-            _supervised(run, folder)
+            # cmdstanpy ends its bars with blank lines, which do not belong among the results.
+            with redirect_stdout(sys.stderr) if settings.progress else nullcontext():
+                _supervised(run, folder)
             # The names end in the chain's number.
             files = sorted(folder.glob("*.csv"), key=lambda file: (len(file.name), file.name))
             return read_chains(files, VARIABLES)[0]

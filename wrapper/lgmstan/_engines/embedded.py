@@ -65,7 +65,7 @@ class StanDensity:
 
     def maximize(self, start: Floats) -> Floats:
         with suppress(RuntimeError):
-            return np.asarray(self.program.optimize(init=start).unconstrained)
+            return self.program.optimize(init=start).unconstrained
         # Stan gives up where its line search fails, and keeps nothing of its progress.
         from scipy.optimize import minimize
 
@@ -73,7 +73,7 @@ class StanDensity:
             value, gradient = self.value_and_gradient(point)
             return min(-value, 1e300), -gradient
 
-        return np.asarray(minimize(loss, start, jac=True, method="L-BFGS-B").x)
+        return minimize(loss, start, jac=True, method="L-BFGS-B").x
 
     def derivatives(self, point: Floats, size: int) -> tuple[Floats, Floats]:
         """The gradient and Hessian in the first `size` coordinates."""

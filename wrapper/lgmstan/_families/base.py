@@ -105,7 +105,7 @@ class Family(ABC):
         self, observations: Observations, eta: Floats, theta: Floats
     ) -> Floats:
         """The sum over rows. It may overwrite `eta`."""
-        return np.asarray(self.log_likelihood(observations, eta, theta).sum(axis=-1))
+        return self.log_likelihood(observations, eta, theta).sum(axis=-1)
 
     @abstractmethod
     def simulate(

@@ -80,7 +80,7 @@ class Fmri(Family):
         eta += theta[..., :1] / 2 + np.log(root_weight)
         z, rho = root_tau * (root_weight * observations.y), np.exp(eta, out=eta)
         jacobian = len(root_weight) * theta[..., 0] / 2 + np.log(root_weight).sum()
-        return np.asarray(log_density(z, rho, observations.constants["df"]).sum(axis=-1) + jacobian)
+        return log_density(z, rho, observations.constants["df"]).sum(axis=-1) + jacobian
 
     def simulate(
         self, rng: np.random.Generator, observations: Observations, eta: Floats, theta: Floats

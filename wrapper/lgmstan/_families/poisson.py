@@ -39,7 +39,7 @@ class Poisson(Family):
     def log_likelihood(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         log_mean = eta + np.log(observations.weight)
         y = observations.y
-        return np.asarray(y * log_mean - np.exp(log_mean) - special.gammaln(y + 1))
+        return y * log_mean - np.exp(log_mean) - special.gammaln(y + 1)
 
     def simulate(
         self, rng: np.random.Generator, observations: Observations, eta: Floats, theta: Floats

@@ -25,9 +25,7 @@ class TStrata(Family):
     def log_likelihood(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         dof, spread = _dof(theta), observations.precision(_log_spread(theta))
         kernel = np.log1p(spread * (observations.y - eta) ** 2)
-        return np.asarray(
-            0.5 * (np.log(spread) - (dof + 1) * kernel) - special.betaln(dof / 2, 0.5)
-        )
+        return 0.5 * (np.log(spread) - (dof + 1) * kernel) - special.betaln(dof / 2, 0.5)
 
     def total_log_likelihood(
         self, observations: Observations, eta: Floats, theta: Floats
@@ -40,7 +38,7 @@ class TStrata(Family):
         kernel = np.log1p(eta, out=eta).sum(axis=-1)
         log_spreads = log_spread @ observations.stratum_totals() + np.log(observations.weight).sum()
         constant = len(observations.y) * special.betaln(dof / 2, 0.5)
-        return np.asarray(0.5 * (log_spreads - (dof + 1) * kernel) - constant)
+        return 0.5 * (log_spreads - (dof + 1) * kernel) - constant
 
     def simulate(
         self, rng: np.random.Generator, observations: Observations, eta: Floats, theta: Floats

@@ -85,7 +85,7 @@ class PlainDensity:
             bends, axes = np.linalg.eigh(-hessian)
             step = axes @ (axes.T @ gradient / np.maximum(np.abs(bends), 1e-6))
             if step @ gradient < 0.01:
-                return np.asarray(point + step)
+                return point + step
             trials = point + np.append(_STEP_FRACTIONS, 0)[:, None] * step
             best = self.values(trials).argmax()
             if best == len(_STEP_FRACTIONS):

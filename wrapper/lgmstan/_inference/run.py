@@ -69,7 +69,7 @@ class Options:
         return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
     def check_size(self, model: Model) -> None:
-        if self.method == "gibbs" and not model.spec.lecture:
+        if self.method == "gibbs" and not model.spec.hierarchical:
             raise InputError("method='gibbs' is for hierarchical_normal. Use 'nuts' or 'laplace'.")
         effects = sum(term.size for term in model.terms) if self.prior_only else 0
         STORED_DRAWS.check(self.total * (raw_size(model) + len(model.hypers.entries) + effects + 8))

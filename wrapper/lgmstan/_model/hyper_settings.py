@@ -11,6 +11,7 @@ from .._errors import InputError, require_choice, unknown
 from .._families import Family
 from .._priors.pooling import LARGEST_NU0, Pooling
 from .._priors.scalar import LogGamma, scalar_prior
+from .._priors.transforms import IDENTITY
 from .._priors.wishart import Wishart
 from .hyperparameters import Hyperparameters
 from .terms import Term
@@ -135,7 +136,7 @@ def _set_entries(
             entry = replace(entry, prior=prior, prior_given=True)
         if "initial" in chosen:
             initial = number(chosen["initial"], f"initial of {where}")
-            if entry.transform.formula != "x" and abs(initial) > _LARGEST_LOG:
+            if entry.transform != IDENTITY and abs(initial) > _LARGEST_LOG:
                 raise InputError(
                     f"initial of {where} is on the internal scale, {entry.transform.formula}, "
                     f"where {initial:g} is out of range."

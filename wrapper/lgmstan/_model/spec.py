@@ -26,7 +26,7 @@ class Spec:
     fixed: dict[str, Any] = field(default_factory=dict)
     priors: str = "documented"
     zeros: str = "error"
-    lecture: dict[str, Any] | None = None  # hierarchical_normal's own arguments
+    hierarchical: dict[str, Any] | None = None  # hierarchical_normal's own arguments
 
     def __post_init__(self) -> None:
         for name in ("hyper", "fixed"):

@@ -32,7 +32,7 @@ class Update:
 def updates(posterior: Posterior, only: Term | None) -> Iterator[Update]:
     model = posterior.model
     if only is None:
-        if model.spec.lecture:
+        if model.spec.hierarchical:
             prior = Normal(model.coefficients.mean[0], model.coefficients.precision[0])
             mu = Sampled(posterior.parameters.beta[:, 0], laws.LINEAR)
             yield Update("mu", None, laws.LINEAR, mu, Exact(prior, laws.LINEAR))
@@ -41,7 +41,7 @@ def updates(posterior: Posterior, only: Term | None) -> Iterator[Update]:
         if term.order > 1:
             yield from _wishart_updates(posterior, term)
             continue
-        name, scale = ("tau_sq", _VARIANCE) if model.spec.lecture else (f"{term.name}.sd", _SD)
+        name, scale = ("tau_sq", _VARIANCE) if model.spec.hierarchical else (f"{term.name}.sd", _SD)
         position = model.hypers.terms[term.name].start
         if position in model.hypers.free:
             yield _scalar_update(posterior, position, name, scale)
@@ -62,7 +62,7 @@ def _scalar_update(
 
 def _family_updates(posterior: Posterior) -> Iterator[Update]:
     model, hypers = posterior.model, posterior.model.hypers
-    noise, scale = ("sigma_sq", _VARIANCE) if model.spec.lecture else ("noise sd", _SD)
+    noise, scale = ("sigma_sq", _VARIANCE) if model.spec.hierarchical else ("noise sd", _SD)
     pooled = _pooled_prior(posterior, scale)
     for position in (own for own in hypers.free if own < hypers.family_size):
         entry, stratum = hypers.entries[position], position - hypers.strata.start
@@ -71,7 +71,7 @@ def _family_updates(posterior: Posterior) -> Iterator[Update]:
             yield _scalar_update(posterior, position, noise, scale, label, pooled)
         elif entry.transform is LOG_ABOVE_TWO:
             yield _scalar_update(posterior, position, entry.name, laws.DEGREES)
-        elif entry.name == "sigma0_sq" and not model.spec.lecture:
+        elif entry.name == "sigma0_sq" and not model.spec.hierarchical:
             yield _scalar_update(posterior, position, "sigma0", laws.power_scale(0.5))
         else:
             yield _scalar_update(posterior, position, entry.name, laws.power_scale(1))

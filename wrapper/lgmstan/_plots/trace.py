@@ -23,7 +23,7 @@ def _chosen_rows(posterior: Posterior, name: str | None) -> Ints:
     if name is not None:
         term = find_term(posterior.model, name).name
         own = {f"{term}.{suffix}" for suffix in ("prec", "sd", "cor")}
-        own |= {"tau_sq", "theta"} if posterior.model.spec.lecture else set()
+        own |= {"tau_sq", "theta"} if posterior.model.spec.hierarchical else set()
         rows = rows[[q.name in own for q in posterior.quantities for _ in q.values]]
     # A row of its own, such as a coefficient, comes before any of a long run of strata.
     is_one_of_many = np.array([len(q.values) > 3 for q in posterior.quantities for _ in q.values])

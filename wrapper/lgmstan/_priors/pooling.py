@@ -55,7 +55,7 @@ class Pooling:
 def strata_spread(log_tau: Floats, log_sigma0_sq: Floats) -> Floats:
     """How far the precisions lie from 1/σ₀². ν₀'s log weight falls by ν₀ times this."""
     log_ratio = log_tau + log_sigma0_sq[:, None]
-    return np.asarray(0.5 * (np.expm1(log_ratio) - log_ratio).sum(axis=1))
+    return 0.5 * (np.expm1(log_ratio) - log_ratio).sum(axis=1)
 
 
 def draw_positions(rng: np.random.Generator, log_weights: Floats) -> Floats:

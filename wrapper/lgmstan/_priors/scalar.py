@@ -65,7 +65,7 @@ class LogGamma(ScalarPrior):
         # Tiny shapes underflow. There the distribution function is x^shape / Γ(shape + 1).
         tiny = (np.log(probability) + math.lgamma(shape + 1)) / shape
         log_unit = np.where(unit > 1e-100, np.log(np.maximum(unit, 1e-100)), tiny)
-        return np.asarray(log_unit - math.log(self.second))
+        return log_unit - math.log(self.second)
 
     @property
     def mode(self) -> float:
@@ -90,7 +90,7 @@ class Normal(ScalarPrior):
         return 0.5 * (math.log(precision / math.tau) - precision * (theta - mean) ** 2)
 
     def quantile(self, probability: Floats | float) -> Floats:
-        return np.asarray(self.first + special.ndtri(probability) / math.sqrt(self.second))
+        return self.first + special.ndtri(probability) / math.sqrt(self.second)
 
     @property
     def mode(self) -> float:
@@ -118,7 +118,7 @@ class PcPrec(ScalarPrior):
         return math.log(self.rate / 2) - theta / 2 - self.rate * np.exp(-theta / 2)
 
     def quantile(self, probability: Floats | float) -> Floats:
-        return np.asarray(-2 * np.log(-np.log(probability) / self.rate))
+        return -2 * np.log(-np.log(probability) / self.rate)
 
     @property
     def mode(self) -> float:

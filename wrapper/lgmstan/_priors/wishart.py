@@ -184,7 +184,7 @@ class Wishart:
             + k * math.log(2)
         )
         trace = (factor * (self.matrix @ factor)).sum(axis=(-2, -1))
-        return np.asarray(constant + theta[..., :k] @ (r - np.arange(k)) - trace / 2)
+        return constant + theta[..., :k] @ (r - np.arange(k)) - trace / 2
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         """Bartlett's construction, which yields L itself."""

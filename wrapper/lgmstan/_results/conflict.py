@@ -44,9 +44,9 @@ def prior_conflicts(posterior: Posterior) -> list[str]:
     ]
 
 
-def _cure(model: Model, setting: str, lecture_arguments: str) -> str:
-    if model.spec.lecture:
-        return f"Choose other values of {lecture_arguments}."
+def _cure(model: Model, setting: str, hierarchical_arguments: str) -> str:
+    if model.spec.hierarchical:
+        return f"Choose other values of {hierarchical_arguments}."
     if model.spec.priors == "scaled":
         return f"Set {setting}."
     return f"Pass priors='scaled', or set {setting}."
@@ -73,9 +73,9 @@ def _coefficient_conflicts(posterior: Posterior) -> Iterator[str]:
     flagged = np.flatnonzero(fights | shrinks | decides)
     if not flagged.size:
         return
-    names = ["mu"] if model.spec.lecture else [model.coefficient_names[i] for i in flagged]
+    names = ["mu"] if model.spec.hierarchical else [model.coefficient_names[i] for i in flagged]
     worst = flagged[pull[flagged].argmax()]
-    name = "mu" if model.spec.lecture else model.coefficient_names[worst]
+    name = "mu" if model.spec.hierarchical else model.coefficient_names[worst]
     centre, sd = prior.mean[worst], prior.precision[worst] ** -0.5
     yield (
         f"The prior shrinks {listing(names, _MOST_LISTED)}. For {name!r}, "
@@ -117,7 +117,7 @@ class _Subject:
     draws: Floats
     entry: Hyperparameter
     is_precision: bool
-    lecture_arguments: str
+    hierarchical_arguments: str
 
     def in_data_units(self, theta: Floats) -> Floats:
         return np.exp(-theta / 2) if self.is_precision else self.entry.transform.from_theta(theta)
@@ -195,7 +195,7 @@ def _hyperparameter_conflicts(posterior: Posterior) -> Iterator[str]:
             f"The prior {shown} of {key!r} {verdict}: it puts {subject.label} between {low:.3g} "
             f"and {high:.3g} (95%), and the posterior median is "
             f"{np.median(subject.in_data_units(subject.draws)):.3g}.{also} "
-            + _cure(model, setting, subject.lecture_arguments)
+            + _cure(model, setting, subject.hierarchical_arguments)
         )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from .._draws.posterior import Posterior
-from .._draws.quantities import Quantity
+from .._draws.quantities import STRATUM, Quantity, unit_dimension
 from .._model import Model, Term
 from .._types import Floats
 from .._version import __version__
@@ -25,7 +25,7 @@ def _legal(name: str) -> str:
 
 
 def variable_name(name: str) -> str:
-    return f"`{name}`" if name in (*_SAMPLE_DIMENSIONS, _ROW, "stratum") else _legal(name)
+    return f"`{name}`" if name in (*_SAMPLE_DIMENSIONS, _ROW, STRATUM) else _legal(name)
 
 
 def _labels(labels: Sequence[object]) -> Any:
@@ -56,7 +56,7 @@ class _Builder:
         self.add(quantity.name, quantity.values.T, dimensions)
 
     def dataset(self) -> xr.Dataset:
-        return xr.Dataset(self.variables, self.coordinates, _ATTRIBUTES).copy(deep=True)
+        return xr.Dataset(self.variables, self.coordinates, _ATTRIBUTES)
 
 
 def effects_name(term: Term) -> str:
@@ -66,20 +66,16 @@ def effects_name(term: Term) -> str:
 def _effect_dimensions(term: Term) -> dict[str, Sequence[object]]:
     units = term.levels.labels if term.levels else range(1, term.units + 1)
     parts: dict[str, Sequence[object]] = {f"{term.name}.part": term.parts}
-    return (parts if term.order > 1 else {}) | {
-        term.name if term.name != "stratum" else "stratum.level": units
-    }
+    return (parts if term.order > 1 else {}) | {unit_dimension(term): units}
 
 
 def posterior_dataset(posterior: Posterior) -> xr.Dataset:
     builder = _Builder(posterior, [quantity.name for quantity in posterior.quantities])
     for quantity in posterior.quantities:
-        if quantity.dimension == "stratum" and quantity.name == "theta":  # a group of that name
-            quantity = Quantity(quantity.name, quantity.values, "stratum.level", quantity.labels)
         builder.add_quantity(quantity)
     for term in posterior.model.terms:
         builder.add(effects_name(term), posterior.effects(term), _effect_dimensions(term))
-    return builder.dataset()
+    return builder.dataset().copy(deep=True)  # so that the user cannot change the fit's own draws
 
 
 def statistics_dataset(posterior: Posterior) -> xr.Dataset:
@@ -119,7 +115,7 @@ def pointwise_dataset(posterior: Posterior, *, predictive: bool) -> xr.Dataset:
     values: Floats = draws_table(posterior, Target.fitted(posterior), outcome).to_numpy().T
     builder = _Builder(posterior)
     builder.add(model.spec.parsed.response.label, values, {_ROW: _row_labels(model)})
-    return xr.Dataset(builder.variables, builder.coordinates, _ATTRIBUTES)
+    return builder.dataset()
 
 
 def standard_groups(posterior: Posterior, *, is_prior: bool) -> dict[str, xr.Dataset]:

@@ -23,11 +23,11 @@ def printable(text: object) -> str:
 def _heading(run: Run) -> list[str]:
     model, options, record = run.posterior.model, run.options, run.record
     title = f"{model.family.name}: {model.spec.formula}"
-    if lecture := model.spec.lecture:
-        variances = "group variances" if lecture["variances"] == "group" else "one variance"
-        title = f"Hierarchical normal with {variances}: {lecture['response']} by {lecture['group']}"
+    if own := model.spec.hierarchical:
+        variances = "group variances" if own["variances"] == "group" else "one variance"
+        title = f"Hierarchical normal with {variances}: {own['response']} by {own['group']}"
     sizes = [f"{len(model.fitted)} rows"]
-    sizes += [f"{len(model.strata)} strata"] if model.strata and not model.spec.lecture else []
+    sizes += [f"{len(model.strata)} strata"] if model.strata and not model.spec.hierarchical else []
     sizes += [f"{term.units} units of {term.name}" for term in model.terms]
     method = "Prior alone" if options.prior_only else f"{options.method} ({record.engine})"
     sampling = f"{method}, {options.chains} × {options.draws} draws, seed {options.seed}"

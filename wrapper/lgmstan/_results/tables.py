@@ -64,7 +64,7 @@ def group_means(posterior: Posterior, term: Term) -> pd.DataFrame:
     rates = observations.y / observations.weight if family.is_additive else observations.y
 
     beta = posterior.parameters.beta
-    if model.spec.lecture:  # no covariates: a pass over the rows would add nothing
+    if model.spec.hierarchical:  # no covariates: a pass over the rows would add nothing
         own, overall = beta + effects[:, 0], np.full(term.units, beta.mean())
     else:
         own, overall = np.empty((len(beta), term.units)), np.zeros(term.units)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._model import Model, Term
+from .._priors.transforms import IDENTITY
 from .._priors.wishart import covariance_matrix, covariance_to_theta, packed_entries
 from .._types import Floats
 from .coordinates import Coordinates, Parameters
@@ -68,7 +69,7 @@ def _covariance(mixed: MixedModel, term: Term, solution: Solution) -> Floats:
     effects = solution.effects[term.name]
     last = covariance_matrix(mixed.model.term_theta(term, mixed.theta))
     total = effects @ effects.T + mixed.covariance[term.name].sum(axis=0) + last
-    return np.asarray((total + total.T) / (2 * (term.units + 1)))
+    return (total + total.T) / (2 * (term.units + 1))
 
 
 def _theta(model: Model, eta: Floats, variance: Floats, covariances: Effects) -> Floats:
@@ -101,12 +102,12 @@ def _curvature(model: Model, eta: Floats, theta: Floats) -> Floats:
     if family.is_conjugate:
         return rough
     step = 0.02 / np.sqrt(rough)
-    if family.link.formula != "x":
+    if family.link != IDENTITY:
         step = np.minimum(step, 0.02)
     below, at, above = (
         family.log_likelihood(observations, eta + shift, theta) for shift in (-step, 0, step)
     )
-    return np.asarray(np.fmax((2 * at - below - above) / step**2, 1e-3 * rough))
+    return np.fmax((2 * at - below - above) / step**2, 1e-3 * rough)
 
 
 def _coordinates(

@@ -14,17 +14,17 @@ from .spec import Spec
 
 _OWN_PRIORS = {"group": ("alpha", "a", "b"), "common": ("nu0", "sigma0_sq")}
 _SHARED_PRIORS = ("mu0", "gamma0_sq", "eta0", "tau0_sq")
-LECTURE_PRIORS = (*_SHARED_PRIORS, *_OWN_PRIORS["group"], *_OWN_PRIORS["common"])
+HIERARCHICAL_PRIORS = (*_SHARED_PRIORS, *_OWN_PRIORS["group"], *_OWN_PRIORS["common"])
 
 
-def lecture_model(arguments: dict[str, Any], table: pd.DataFrame) -> Model:
+def hierarchical_model(arguments: dict[str, Any], table: pd.DataFrame) -> Model:
     response, group, variances = (arguments[name] for name in ("response", "group", "variances"))
     require_choice("variances setting", variances, tuple(_OWN_PRIORS))
     for name in (response, group):
         if not isinstance(name, str) or not name or "`" in name:
             raise InputError(f"response and group must be column names with no backtick: {name!r}.")
     wanted, given = (*_SHARED_PRIORS, *_OWN_PRIORS[variances]), {}
-    for name in LECTURE_PRIORS:
+    for name in HIERARCHICAL_PRIORS:
         if arguments[name] is not None:
             if name not in wanted:
                 raise InputError(f"variances={variances!r} takes {', '.join(wanted)}, not {name}.")
@@ -46,9 +46,10 @@ def lecture_model(arguments: dict[str, Any], table: pd.DataFrame) -> Model:
     else:
         hyper["theta1"] = precision_prior("nu0", "sigma0_sq")
     fixed = {"Intercept": {"mean": value["mu0"], "prec": 1 / value["gamma0_sq"]}}
-    lecture = {"response": response, "group": group, "variances": variances} | given
+    hierarchical = {"response": response, "group": group, "variances": variances} | given
     return with_priors(
-        model, replace(spec, pool_strata=is_pooled, hyper=hyper, fixed=fixed, lecture=lecture)
+        model,
+        replace(spec, pool_strata=is_pooled, hyper=hyper, fixed=fixed, hierarchical=hierarchical),
     )
 
 
