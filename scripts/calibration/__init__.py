@@ -1,0 +1,1 @@
+"""Simulation-based calibration. Only `fitting` and `runs` import lgmstan."""

@@ -1,0 +1,70 @@
+"""A scenario: parameters from its priors, data from those, and the call that fits them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .censoring import Censoring, censored_log_likelihood
+from .laws import Law, Poisson
+from .terms import Term
+from .values import Columns, Floats, Values
+
+_COEFFICIENTS = {"Intercept": (1.0, 0.4), "x": (0.1, 0.3)}  # mean and sd
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    rows: int
+    law: Law
+    term: Term | None = None
+    censoring: Censoring | None = None
+    method: str = "nuts"
+    is_wrong: bool = False  # on purpose, so it must fail
+    misstated: dict[str, Any] = field(default_factory=dict)  # priors that only the fit is given
+
+    def arguments(self) -> dict[str, Any]:
+        """Of `lgmstan.fit`, without the data."""
+        formula, hyper, own = "y ~ x", self.law.hyper(), self.law.arguments()
+        if self.censoring:
+            formula, own["family"] = "surv(y, event, time2, truncation) ~ x", "fmrisurv"
+        if self.term:
+            formula, hyper = f"{formula} + {self.term.formula}", hyper | self.term.hyper()
+        fixed = {name: {"mean": mean, "prec": sd**-2} for name, (mean, sd) in _COEFFICIENTS.items()}
+        return own | {
+            "formula": formula,
+            "hyper": hyper | self.misstated,
+            "fixed": fixed,
+            "method": self.method,
+        }
+
+    def simulate(self, rng: np.random.Generator) -> tuple[Values, Columns]:
+        truth = {name: rng.normal(*prior, 1) for name, prior in _COEFFICIENTS.items()}
+        truth |= self.law.draw(rng)
+        columns: Columns = {
+            "x": rng.uniform(-1, 2, self.rows),  # off centre, so that the coefficients correlate
+            "w": rng.uniform(0.5, 2, self.rows),
+            "s": np.arange(self.rows) % self.law.strata,
+        }
+        if self.term:
+            truth |= self.term.draw(rng)
+            columns |= self.term.columns(self.rows, rng)
+        response = self._response(truth, columns)
+        if self.censoring:
+            return truth, columns | self.censoring.observe(response, self.rows, rng)
+        return truth, columns | {"y": response.rvs(size=(1, self.rows), random_state=rng)[0]}
+
+    def log_likelihood(self, values: Values, columns: Columns) -> Floats:
+        """Of all the rows together given the effects, for each draw."""
+        response = self._response(values, columns)
+        if self.censoring:
+            return censored_log_likelihood(response, columns).sum(axis=1)
+        density = response.logpmf if isinstance(self.law, Poisson) else response.logpdf
+        return density(columns["y"]).sum(axis=1)
+
+    def _response(self, values: Values, columns: Columns) -> Any:
+        eta = values["Intercept"][:, None] + np.outer(values["x"], columns["x"])
+        if self.term:
+            eta += self.term.predictor(values, columns)
+        return self.law.response(eta, values, columns)

@@ -1,0 +1,137 @@
+"""Latent terms: their priors, their columns, and their part of the linear predictor."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .values import Columns, Floats, Values
+
+
+@dataclass(frozen=True)
+class Iid:
+    units: int
+    constr: bool = False
+    shape: float = 3.0
+    rate: float = 0.5
+
+    @property
+    def formula(self) -> str:
+        return 'f(g, model="iid", constr=True)' if self.constr else "(1 | g)"
+
+    def hyper(self) -> dict[str, Any]:
+        return {"g": {"param": [self.shape, self.rate]}}
+
+    def columns(self, rows: int, rng: np.random.Generator) -> Columns:
+        return {"g": np.arange(rows) % self.units}
+
+    def draw(self, rng: np.random.Generator, name: str = "g") -> Values:
+        precision = rng.gamma(self.shape, 1 / self.rate, 1)
+        effects = rng.normal(0, precision**-0.5, (1, 1, self.units))
+        if self.constr:
+            effects -= effects.mean()  # for exchangeable normals, the same as conditioning
+        return {f"{name}.prec": precision, name: effects}
+
+    def predictor(self, values: Values, columns: Columns) -> Floats:
+        return values["g"][:, 0, columns["g"]]
+
+
+@dataclass(frozen=True)
+class Nested:
+    outer: Iid
+    each: int  # inner units in an outer one
+
+    formula = "(1 | g/h)"
+
+    @property
+    def inner(self) -> Iid:
+        return Iid(self.outer.units * self.each, shape=4.0, rate=0.4)
+
+    def hyper(self) -> dict[str, Any]:
+        return self.outer.hyper() | {"g:h": self.inner.hyper()["g"]}
+
+    def columns(self, rows: int, rng: np.random.Generator) -> Columns:
+        outer, inner = np.divmod(np.arange(rows) % self.inner.units, self.each)
+        return {"g": outer, "h": inner}
+
+    def draw(self, rng: np.random.Generator) -> Values:
+        return self.outer.draw(rng) | self.inner.draw(rng, "g:h")
+
+    def predictor(self, values: Values, columns: Columns) -> Floats:
+        inner = values["g:h"][:, 0, columns["g"] * self.each + columns["h"]]
+        return self.outer.predictor(values, columns) + inner
+
+
+@dataclass(frozen=True)
+class Iidkd:
+    """Written as f(g, model="iidkd"), where each row has one component of one unit."""
+
+    units: int
+    order: int = 2
+    constr: bool = False
+
+    @property
+    def formula(self) -> str:
+        size = self.order * self.units
+        return f'f(g, model="iidkd", order={self.order}, n={size}, constr={self.constr})'
+
+    @property
+    def parts(self) -> list[str]:
+        return [str(part + 1) for part in range(self.order)]
+
+    @property
+    def wishart(self) -> tuple[float, Floats]:
+        """r and R. R's entries differ, so that a wrong order of them shows."""
+        position = np.arange(self.order)
+        sds = 1 - 0.15 * position
+        correlations = (-0.5) ** np.abs(position[:, None] - position)
+        return self.order + 5, correlations * np.outer(sds, sds)
+
+    def hyper(self) -> dict[str, Any]:
+        r, matrix = self.wishart
+        below = [matrix[row, column] for column, row in combinations(range(self.order), 2)]
+        return {"g": {"param": [r, *np.diag(matrix), *below]}}
+
+    def columns(self, rows: int, rng: np.random.Generator) -> Columns:
+        return {"g": 1 + np.arange(rows) % (self.order * self.units)}
+
+    def draw(self, rng: np.random.Generator) -> Values:
+        r, matrix = self.wishart
+        covariance = np.linalg.inv(stats.wishart.rvs(r, np.linalg.inv(matrix), random_state=rng))
+        effects = np.linalg.cholesky(covariance) @ rng.standard_normal((self.order, self.units))
+        if self.constr:
+            effects -= effects.mean(axis=1, keepdims=True)
+        sds, parts = np.sqrt(np.diag(covariance)), self.parts
+        values = {f"g.sd[{part}]": sd for part, sd in zip(parts, sds, strict=True)}
+        for a, b in combinations(range(self.order), 2):
+            values[f"g.cor[{parts[a]},{parts[b]}]"] = covariance[a, b] / (sds[a] * sds[b])
+        return {name: np.array([value]) for name, value in (values | {"g": effects}).items()}
+
+    def predictor(self, values: Values, columns: Columns) -> Floats:
+        part, unit = np.divmod(columns["g"] - 1, self.units)
+        return values["g"][:, part, unit]
+
+
+@dataclass(frozen=True)
+class Slopes(Iidkd):
+    """The same law, written as correlated intercepts and slopes."""
+
+    @property
+    def formula(self) -> str:
+        return "(1 + t | g)"
+
+    @property
+    def parts(self) -> list[str]:
+        return ["Intercept", "t"]
+
+    def columns(self, rows: int, rng: np.random.Generator) -> Columns:
+        return {"g": np.arange(rows) % self.units, "t": rng.uniform(-1, 1.5, rows)}
+
+    def predictor(self, values: Values, columns: Columns) -> Floats:
+        own = values["g"][:, :, columns["g"]]
+        return own[:, 0] + columns["t"] * own[:, 1]
+
+
+Term = Iid | Nested | Iidkd
