@@ -118,7 +118,9 @@ def test_random_text_gives_a_model_or_an_input_error(data):
     assert 50 < built < 2000
 
 
-@pytest.mark.parametrize(("first", "second"), itertools.permutations(["(1 | g)", "0", "x"], 2))
+@pytest.mark.parametrize(
+    ("first", "second"), list(itertools.permutations(["(1 | g)", "0", "x"], 2))
+)
 def test_zero_drops_the_intercept_wherever_it_stands(data, first, second):
     model = build_model(Spec(f"y ~ {first} + {second}"), data)
     assert ("Intercept" in model.coefficient_names) == ("0" not in (first, second))

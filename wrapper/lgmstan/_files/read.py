@@ -16,29 +16,21 @@ def read_table(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx or Parquet file as `fit` does.
+    """Reads a CSV, TSV, xlsx or Parquet file as `fit` does.
 
     Titles, empty rows and stray spaces are dropped, and R's row names become the index.
     A column that cannot be read as numbers without a guess stays text.
 
-    Parameters
-    ----------
-    path
-        A local file.
-    encoding
-        A text file's encoding, such as "cp1251". By default, what its byte-order mark says,
-        else UTF-8, else cp1252 with a warning.
-    delimiter
-        The character between a text file's fields. Detected by default.
-    decimal
-        "." or ","; the other then separates thousands. Detected by default.
-    sheet
-        The name of a workbook's sheet. Needed when several hold anything.
+    Args:
+        path: a local file.
+        encoding: a text file's encoding, such as "cp1251". By default, what its byte-order mark
+            says, else UTF-8, else cp1252 with a warning.
+        delimiter: the character between a text file's fields. Detected by default.
+        decimal: "." or ","; the other then separates thousands. Detected by default.
+        sheet: the name of a workbook's sheet. Needed when several hold anything.
 
-    Raises
-    ------
-    InputError
-        If the file is missing, damaged or ambiguous. The message names the cause.
+    Raises:
+        InputError: if the file is missing, damaged or ambiguous.
     """
     # These import pyarrow, which a fit on a DataFrame may never need.
     from . import binary, columns, layout, text

@@ -30,6 +30,7 @@ class _Path:
     warmup: int
     target_accept: float
     thin: int = 1
+    is_last: bool = False
 
 
 _SHORT = _Path(warmup=100, target_accept=0.8)
@@ -51,8 +52,10 @@ def run_nuts(model: Model, options: Options, start: dict[str, float]) -> Run:
     if not (fallback or adaptation_of(options.warmup or 0) == "full"):
         path = _SHORT_AND_BOLD if _is_nearly_normal(landscape, rng) else _SHORT
     while True:
-        path = _Path(
-            options.warmup or path.warmup, options.target_accept or path.target_accept, path.thin
+        path = replace(
+            path,
+            warmup=options.warmup or path.warmup,
+            target_accept=options.target_accept or path.target_accept,
         )
         settings = _settings(landscape, options, path, rng)
         if bumps.height.any():
@@ -71,7 +74,9 @@ def run_nuts(model: Model, options: Options, start: dict[str, float]) -> Run:
         engine.name,
         engine.versions(),
         adaptation_of(path.warmup),
-        **vars(path),
+        warmup=path.warmup,
+        thin=path.thin,
+        target_accept=path.target_accept,
         fallback=fallback,
         rival=landscape.rival,
     )
@@ -151,14 +156,16 @@ def _failures(convergence: Convergence, total: int) -> list[str]:
 def _next_path(path: _Path, landscape: Landscape[StanDensity], last: Posterior) -> _Path | None:
     if path.warmup < _FULL.warmup:
         return _FULL
-    if path.thin > 1:
+    if path.is_last:
         return None
     # Counted in steps and not in seconds, so that the seed alone decides the result.
     model = last.model
     row_cost = model.family.row_cost(model.observations)
     step_cost = row_cost * landscape.density.problem.rows + 3 * raw_size(model) + 300
     thin = min(int(_PATIENCE / (last.statistics["n_steps"].sum() * step_cost)), _MOST_THINNING)
+    if thin < 2:
+        return None
     if last.statistics["diverging"].any():
         # Smaller steps cost about twice as much, and a longer run would only meet more.
-        return _Path(path.warmup, 0.995, min(thin // 2, 3)) if thin >= 4 else None
-    return replace(path, thin=thin) if thin > 1 else None
+        return _Path(path.warmup, 0.995, min(thin // 2, 3), is_last=True)
+    return replace(path, thin=thin, is_last=True)
