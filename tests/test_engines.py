@@ -111,6 +111,8 @@ def test_a_fit_in_another_thread_gives_the_same_answer(growth, growth_fit, tmp_p
 
 
 LONG_FIT = """
+    import signal
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
     y = np.random.default_rng(1).poisson(3, 20_000)
     lgmstan.fit('y ~ 1', COUNTS, 'poisson', engine='{engine}')
     print('warm', flush=True)

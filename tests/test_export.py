@@ -80,10 +80,13 @@ def test_the_hand_written_data_file(engine, tmp_path):
 def assert_columns_mean_what_they_say(output, folder, expected):
     meanings = pd.read_csv(folder / "columns.csv", index_col="column")["meaning"]
     labelled = moments(output[meanings.index].rename(columns=meanings))
-    # Under an exponential prior on an sd, the precision has no moments to compare.
-    summary = expected.summary().drop("shift.prec")
+    # These have tails too heavy for their sds to be compared.
+    summary = expected.summary().drop(["sigma0_sq", "shift.prec"])
     assert_same_posterior(labelled.loc[summary.index], summary)
     named = output.rename(columns=meanings)
+    assert_same_posterior(
+        moments(np.log(named[["sigma0_sq"]])), expected.summary("internal").loc[["sigma0_sq"]]
+    )
     np.testing.assert_allclose(named["shift.prec"], named["shift.sd"] ** -2)
     for term in ("subject", "shift"):
         effects = expected.random(term)

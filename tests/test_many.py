@@ -257,8 +257,10 @@ def test_an_ended_script_leaves_no_process_and_resumes(data, expected, client, t
     """The script has no __main__ guard. It pauses after its second batch."""
     data.to_parquet(tmp_path / "data.parquet")
     source = f"""
-        import sys, lgmstan
+        import signal, sys, lgmstan
         from lgmstan._many.checkpoint import Checkpoint
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
 
         def save_then_pause(self, outcomes, save=Checkpoint.save):
             save(self, outcomes)

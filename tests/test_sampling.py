@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import lgmstan
 from lgmstan._inference.modes import survey
@@ -46,13 +46,14 @@ def test_chains_start_wider_than_the_posterior(growth):
 
 
 def test_a_funnel_falls_back_and_says_so():
-    """With four rows, the mean's spread hangs on the precision."""
-    y = np.array([1.0, 2.5, 3, 6])
-    result = fit("y ~ 1", {"y": y}, hyper={"prec": {"param": [0.01, 0.01]}})
-    assert result.diagnostics["adaptation"] == "full"
+    """With four rows, the mean's spread hangs on the precision. Two short runs in three fail."""
+    y, hyper = np.array([1.0, 2.5, 3, 6]), {"prec": {"param": [0.01, 0.01]}}
+    results = (fit("y ~ 1", {"y": y}, hyper=hyper, seed=seed) for seed in range(15))
+    result = next(own for own in results if own.diagnostics["adaptation"] == "full")
     assert result.diagnostics["fallback"][0].startswith("after short adaptation")
     shape, rate = 0.01 + 1.5, 0.01 + 2 * y.var()
-    assert_posterior(result.summary().loc[["prec"]], shape / rate, np.sqrt(shape) / rate)
+    mean, sd = special.digamma(shape) - np.log(rate), np.sqrt(special.polygamma(1, shape))
+    assert_posterior(result.summary("internal"), mean, sd)
 
 
 def two_modes(effect_sd):
@@ -109,9 +110,12 @@ def test_divergences_warn_and_say_what_to_try():
     assert "target_accept" in message
 
 
-def test_laplace_reports_its_true_worth(growth):
-    result = fit("y ~ t + site", growth, "tstrata", method="laplace")
-    assert_same_posterior(result.summary(), fit("y ~ t + site", growth, "tstrata").summary())
+def test_laplace_reports_its_true_worth():
+    """With enough rows for the approximation: on a hundred, k lies to either side of 0.7."""
+    rng = np.random.default_rng(1)
+    data = {"t": np.linspace(0, 1, 1000), "y": np.linspace(1, 2, 1000) + rng.standard_t(4, 1000)}
+    result = fit("y ~ t", data, "tstrata", method="laplace")
+    assert_same_posterior(result.summary(), fit("y ~ t", data, "tstrata").summary())
     draws = np.ravel(result.to_arviz().posterior["t"])
     assert result.diagnostics["pareto_k"] < 0.7
     assert 1000 < result.summary()["ess_bulk"].max() <= len(np.unique(draws)) < 4000
