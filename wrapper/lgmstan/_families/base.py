@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -49,8 +50,21 @@ class Observations:
             censoring=self.censoring and self.censoring.take(rows),
         )
 
-    def stratum_totals(self, values: Floats | None = None) -> Floats:
+    def stratum_totals(self, values: Floats) -> Floats:
         return np.bincount(self.stratum, values, self.strata).astype(float)
+
+    @cached_property
+    def stratum_sizes(self) -> Floats:
+        return self.stratum_totals(np.ones(len(self.y)))
+
+    @cached_property
+    def weights_by_stratum(self) -> Floats:
+        """Strata by rows, with 0 where a row is in another stratum."""
+        return (self.stratum == np.arange(self.strata)[:, None]) * self.weight
+
+    @cached_property
+    def total_log_weight(self) -> float:
+        return float(np.log(self.weight).sum())
 
     def precision(self, log_tau: Floats) -> Floats:
         """Each row's precision, from the strata's log precisions in the last axis."""
@@ -136,6 +150,6 @@ def rough_log_precisions(observations: Observations, squares: Floats) -> Floats:
     """Each stratum's log precision, steadied by one typical squared residual."""
     weighted = observations.weight * squares
     totals = observations.stratum_totals(weighted)
-    counts = observations.stratum_totals()
+    counts = observations.stratum_sizes
     typical = np.sort(totals / counts)[observations.strata // 2] or weighted.mean() or 1.0
     return np.log((counts + 1) / (totals + typical))

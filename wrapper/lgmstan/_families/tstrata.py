@@ -11,6 +11,7 @@ from .._types import Floats
 from .base import Family, HyperSpec, Observations, rough_log_precisions
 
 _ROUGH_DOF = 6.0
+_FEW_STRATA = 16  # up to here, a matrix product is quicker than looking up each row's stratum
 
 
 class TStrata(Family):
@@ -34,9 +35,12 @@ class TStrata(Family):
         dof, log_spread = _dof(theta)[..., 0], _log_spread(theta)[..., : observations.strata]
         eta -= observations.y
         eta *= eta
-        eta *= observations.precision(log_spread)
+        if observations.strata <= _FEW_STRATA:
+            eta *= np.exp(log_spread) @ observations.weights_by_stratum
+        else:
+            eta *= observations.precision(log_spread)
         kernel = np.log1p(eta, out=eta).sum(axis=-1)
-        log_spreads = log_spread @ observations.stratum_totals() + np.log(observations.weight).sum()
+        log_spreads = log_spread @ observations.stratum_sizes + observations.total_log_weight
         constant = len(observations.y) * special.betaln(dof / 2, 0.5)
         return 0.5 * (log_spreads - (dof + 1) * kernel) - constant
 
@@ -50,7 +54,7 @@ class TStrata(Family):
     def rough_theta(self, observations: Observations, eta: Floats, variance: Floats) -> Floats:
         # The mean absolute residual, unlike the mean square, is not ruled by a few outliers.
         size = np.sqrt(((observations.y - eta) ** 2 + variance) * observations.weight)
-        typical = observations.stratum_totals(size) / observations.stratum_totals() / 0.75
+        typical = observations.stratum_totals(size) / observations.stratum_sizes / 0.75
         squares = typical[observations.stratum] ** 2 / observations.weight
         return np.append(math.log(_ROUGH_DOF - 2), rough_log_precisions(observations, squares))
 

@@ -13,7 +13,7 @@ from .._model import Model
 from .._stan.coordinates import Coordinates
 from .._types import Floats, Ints
 
-_ROWS_AT_ONCE, _CELLS_AT_ONCE = 4096, 65_536  # within the processor's cache
+_ROWS_AT_ONCE, _CELLS_AT_ONCE = 12_500, 100_000  # within the processor's cache
 _THREADED_CELLS = 5_000_000
 _DIFFERENCE_STEP = 0.02
 _MOST_STEPS = 60

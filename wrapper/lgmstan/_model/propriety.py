@@ -22,7 +22,7 @@ def refuse_improper(model: Model) -> None:
 def _refuse_vanishing_noise(model: Model) -> None:
     """A stratum that can be fitted exactly has a likelihood that grows without bound as its
     noise vanishes. Some priors are too weak to stop that."""
-    hypers, sizes = model.hypers, model.observations.stratum_totals()
+    hypers, sizes = model.hypers, model.observations.stratum_sizes
     entries = hypers.entries[hypers.strata]
     is_free = np.array([not entry.fixed for entry in entries])
     is_weak = np.array([isinstance(entry.prior, PcPrec) for entry in entries])

@@ -153,7 +153,7 @@ def _strata(model: Model, condensed: Condensed) -> dict[str, Any]:
     return {
         "S": model.observations.strata,
         "stratum": condensed.observations.stratum + 1,
-        "stratum_rows": model.observations.stratum_totals(),
+        "stratum_rows": model.observations.stratum_sizes,
         "pooled": int(pooling is not None),
         "nu0_alpha": (pooling or Pooling()).alpha,
         "nu0_range": list((pooling or Pooling()).span),

@@ -85,7 +85,7 @@ def _theta_scale(model: Model, theta: Floats) -> Floats:
     """About each θ's posterior sd, were the effects known."""
     scale = np.full(len(theta), 0.3)
     if model.hypers.strata.stop:
-        scale[model.hypers.strata] = np.sqrt(2 / (model.observations.stratum_totals() + 2))
+        scale[model.hypers.strata] = np.sqrt(2 / (model.observations.stratum_sizes + 2))
     for term in model.terms:
         own, rows = model.term_theta(term, theta), packed_entries(term.order)[0]
         sizes = np.full(term.theta_size, 2.0 if term.order == 1 else 1.0) / np.sqrt(2)
