@@ -27,6 +27,7 @@ RICE = {"df": {"initial": 2}}
 KNOWN_NOISE = RICE | {"prec": {"initial": -2 * np.log(NOISE), "fixed": True}}
 
 SPEED_SNR, SPEED_VOXELS, LOOP_VOXELS, WHOLE_IMAGE = 5, 4000, 20, 100_000
+SPEED_ROUNDS = 3
 ACCURACY_VOXELS = 400
 # Most of these voxels need NUTS, at seconds each.
 HARDEST_SNR, HARDEST_VOXELS = 2, 50
@@ -84,13 +85,17 @@ def _report_speed() -> None:
         ("`fit_image`, one worker", lambda part: _maps(part, RICE, 1), SPEED_VOXELS),
         ("`fit_image`, two workers", lambda part: _maps(part, RICE, 2), SPEED_VOXELS),
     ]
-    timings = [(name, voxels, _seconds(call, series[:voxels])) for name, call, voxels in runs]
+    # The calls take turns, so that a slow spell hits all alike.
+    rounds = [[_seconds(call, series[:n]) for _, call, n in runs] for _ in range(SPEED_ROUNDS)]
+    medians = np.median(rounds, axis=0)
+    timings = [(name, n, seconds) for (name, _, n), seconds in zip(runs, medians, strict=True)]
     loop, scaled_loop, few, one, two = (voxels / seconds for _, voxels, seconds in timings)
 
     markdown.heading("Whole images")
     markdown.paragraph(
         f"The tensor model on simulated voxels of {len(DESIGN)} volumes, at a signal-to-noise "
-        f"ratio of {SPEED_SNR}. The time of two workers includes starting them."
+        f"ratio of {SPEED_SNR}; medians of {SPEED_ROUNDS} interleaved runs. The time of two "
+        "workers includes starting them."
     )
     markdown.table(
         ["Call", "Voxels", "Seconds", "Voxels per second"],
