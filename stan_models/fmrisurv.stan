@@ -16,6 +16,7 @@ functions {
   int below_code() { return 2; }
   int above_code() { return 3; }
   int between_code() { return 4; }
+  int within_code() { return 5; }
 
   /** The kind of factor for a value between from and to. */
   int factor_kind(real from, real to) {
@@ -59,15 +60,22 @@ transformed data {
       owner[factor] = n;
       kind[factor] = factor_kind(starts[factor], ends[factor]);
     }
+    if (event[n] == 4) {
+      // One call gives the whole ratio.
+      kind[n] = 0;
+      kind[N + n] = within_code();
+    }
   }
   int N_exact = count_equal(kind, density_code());
   int N_below = count_equal(kind, below_code());
   int N_above = count_equal(kind, above_code());
   int N_between = count_equal(kind, between_code());
+  int N_within = count_equal(kind, within_code());
   array[N_exact] int exact = which_equal(kind, density_code());
   array[N_below] int below = which_equal(kind, below_code());
   array[N_above] int above = which_equal(kind, above_code());
   array[N_between] int between = which_equal(kind, between_code());
+  array[N_within] int within = which_equal(kind, within_code());
   matrix[ncchi_tail_nodes(df), 4] tail_rule = ncchi_tail_rule(df);
   matrix[ncchi_interval_nodes(), 4] interval_rule = ncchi_interval_rule(df);
 }
@@ -81,11 +89,12 @@ model {
   #include predictor/model.stan
   real root_tau = exp(0.5 * theta[1]);
   vector[N] rho = root_tau * (root_weight .* exp(eta));
+  // What depends on tau in each density's z^(df - 1), and in the Jacobian of time -> z.
+  target += 0.5 * df * (N_exact + N_within) * theta[1];
   if (N_exact > 0) {
     vector[N_exact] z = root_tau * ends[exact];
     vector[N_exact] own_rho = rho[owner[exact]];
-    // The last term is what depends on tau in z^(df - 1) and in the Jacobian of time -> z.
-    target += sum(ncchi_log_kernel(z, own_rho, df, table)) + 0.5 * df * N_exact * theta[1];
+    target += sum(ncchi_log_kernel(z, own_rho, df, table));
   }
   if (N_below > 0) {
     vector[N_below] z = root_tau * ends[below];
@@ -103,6 +112,13 @@ model {
     vector[N_between] own_rho = rho[owner[between]];
     target += dot_product(power[between],
                           ncchi_log_interval(from, to, own_rho, df, table, interval_rule));
+  }
+  if (N_within > 0) {
+    vector[N_within] z = root_tau * ends[owner[within]];
+    vector[N_within] from = root_tau * starts[within];
+    vector[N_within] to = root_tau * ends[within];
+    vector[N_within] own_rho = rho[owner[within]];
+    target += sum(ncchi_log_kernel_within(z, from, to, own_rho, df, table, interval_rule));
   }
 }
 generated quantities {

@@ -37,7 +37,8 @@ transformed data {
 parameters {
   vector[n] rho;
   vector[n] z;
-  vector[quantity == 3 ? n : 0] to;
+  vector[quantity == 4 ? n : 0] from;
+  vector[quantity >= 3 ? n : 0] to;
 }
 model {
   if (quantity == 0) {
@@ -46,8 +47,11 @@ model {
     target += ncchi_log_below(z, rho, df, table, tail_rule);
   } else if (quantity == 2) {
     target += ncchi_log_above(z, rho, df, table, tail_rule);
-  } else {
+  } else if (quantity == 3) {
     target += ncchi_log_interval(z, to, rho, df, table, interval_rule);
+  } else {
+    target += (df - 1) * log(z)
+              + ncchi_log_kernel_within(z, from, to, rho, df, table, interval_rule);
   }
 }
 """
@@ -60,11 +64,11 @@ def compiled():
 
 @cache
 def model(quantity, df, n=1):
-    data = {"n": n, "df": df, "quantity": QUANTITIES.index(quantity)}
+    data = {"n": n, "df": df, "quantity": [*QUANTITIES, "within"].index(quantity)}
     return stanli.Model(mir=compiled(), data=data)
 
 
-# A point is (rho, z), or (rho, from, to) for an interval.
+# A point is (rho, z), (rho, from, to) for an interval, or (rho, z, from, to) within one.
 def in_stan(quantity, df, *point):
     return model(quantity, df).log_prob_grad(point)[0]
 
@@ -72,6 +76,8 @@ def in_stan(quantity, df, *point):
 def in_numpy(quantity, df, rho, *z):
     if quantity == "density":
         return twin.log_density(*z, rho, df)
+    if quantity == "within":
+        return twin.log_density_within(*z, rho, df)
     limits = {"below": (0, *z), "above": (*z, np.inf), "interval": z}[quantity]
     return twin.log_probability(*limits, rho, df)
 
@@ -213,6 +219,30 @@ def test_gradients_match_mpmath(quantity, df):
         gradient = model(quantity, df).log_prob_grad(point)[1]
         expected = scale * exact_gradient(quantity, df, *point)
         assert scale * gradient == pytest.approx(expected, rel=1e-6, abs=1e-6), point
+
+
+@pytest.mark.parametrize("df", DEGREES)
+def test_densities_within_an_interval_match_mpmath(df):
+    from_zero = [(rho, 0, z) for rho, z in points("below", df)]
+    for rho, start, end in [*list(points("interval", df))[::5], *from_zero]:
+        z = 0.2 * start + 0.8 * end
+        limits = ("interval", df, rho, start, end) if start else ("below", df, rho, end)
+        density, mass = exact("density", df, rho, z), exact(*limits)
+        point = (rho, z, start, end)
+        assert in_stan("within", df, *point) == close_to(density - mass), point
+        assert in_numpy("within", df, *point) == close_to(density - mass), point
+        gradient = model("within", df).log_prob_grad(point)[1]
+        slope = exact_gradient("density", df, rho, z)[0] - exact_gradient(*limits)[0]
+        assert gradient[0] == pytest.approx(slope, rel=1e-6, abs=1e-6), point
+
+
+@pytest.mark.parametrize("df", [1, 4])
+@pytest.mark.parametrize("rho", [1e10, 1e17, 1e40])
+def test_a_huge_signal_makes_the_law_within_an_interval_exponential(df, rho):
+    for z in (2.5, 3):
+        expected = close_to(np.log(rho) - rho * (3 - z))
+        assert in_stan("within", df, rho, z, 1, 3) == expected
+        assert in_numpy("within", df, rho, z, 1, 3) == expected
 
 
 @pytest.mark.parametrize("df", [*DEGREES, 5, 6, 7, 16, 63, 65])

@@ -8,6 +8,8 @@ import pytest
 from scipy import special, stats
 
 import lgmstan
+from lgmstan._draws.diagnostics import check_chains
+from lgmstan._inference import Options, infer
 from lgmstan._inference.modes import survey
 from lgmstan._inference.nuts import dispersed_starts
 from lgmstan._model import Spec, build_model
@@ -36,6 +38,14 @@ def test_an_easy_model_takes_the_short_path(growth):
     diagnostics = fit("y ~ t", growth).diagnostics
     assert (diagnostics["adaptation"], diagnostics["fallback"]) == ("short", [])
     assert fit("y ~ t", growth, warmup=300).diagnostics["adaptation"] == "full"
+
+
+def test_a_chain_with_constant_energy_is_reported(growth):
+    posterior = infer(
+        build_model(Spec("y ~ t"), growth), Options("nuts", "embedded", seed=1)
+    ).posterior
+    posterior.statistics["energy"][2] = 7.0
+    assert check_chains(posterior).failures() == ["the energy fraction E-BFMI is only 0.00"]
 
 
 def test_chains_start_wider_than_the_posterior(growth):

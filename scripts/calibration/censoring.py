@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
+from scipy import special
 
 from .laws import Magnitude
 from .values import Columns, Floats
@@ -68,5 +69,14 @@ def censored_log_likelihood(law: Magnitude, columns: Columns) -> Floats:
     low = np.where(event == Event.LEFT, start, time)
     high = np.select([event == Event.LEFT, event == Event.INTERVAL], [time, time2], np.inf)
     is_exact = np.isin(event, (Event.EXACT, Event.WINDOW))
-    seen = np.where(is_exact, law.logpdf(time), np.log(_mass(law, low, high)))
-    return seen - np.log(_mass(law, start, np.where(event == Event.WINDOW, time2, np.inf)))
+    seen = np.where(is_exact, law.logpdf(time), _log_mass(law, low, high))
+    return seen - _log_mass(law, start, np.where(event == Event.WINDOW, time2, np.inf))
+
+
+def _log_mass(law: Magnitude, low: Floats, high: Floats) -> Floats:
+    """SciPy's distribution function underflows far below the signal, so its density is summed."""
+    is_bounded = np.isfinite(high)
+    nodes, weights = (own[:, None, None] for own in np.polynomial.legendre.leggauss(40))
+    half = np.where(is_bounded, high - low, 1) / 2
+    summed = special.logsumexp(law.logpdf(low + half * (1 + nodes)), b=half * weights, axis=0)
+    return np.where(is_bounded, summed, np.log(law.sf(low)))

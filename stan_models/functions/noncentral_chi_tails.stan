@@ -110,8 +110,8 @@ vector ncchi_log_envelope(vector r, vector x, data int df, data vector table) {
 }
 
 /**
- * The log probability between z and z + span. The density must not rise from its value at z by
- * a factor that could overflow.
+ * The log probability between z and z + span, without its term -gap^2 / 2. The density must not
+ * rise from its value at z by a factor that could overflow.
  *
  * @param gap z - rho, which the caller may know to more digits than z holds
  */
@@ -128,7 +128,7 @@ vector ncchi_log_window(vector z, vector gap, vector span, vector rho, data int 
   vector[n * m] x = r .* to_vector(rep_matrix(unit .* rho, m));
   vector[n * m] height = exp(ncchi_log_envelope(r, x, df, table) - change);
   vector[n] area = abs(span) .* (to_matrix(height, n, m) * rule[ : , 4]);
-  return log(area) + (df - 1) * log(unit / sqrt(ncchi_knee(df))) - 0.5 * square(gap);
+  return log(area) + (df - 1) * log(unit / sqrt(ncchi_knee(df)));
 }
 
 /**
@@ -144,7 +144,7 @@ vector ncchi_log_tail(vector z, vector rho, data int upper_tail, data int df, da
   vector[n] room = z + 2 * high .* reach; // only the way down ends, at zero
   vector[n] span = direction .* ncchi_min(reach, room);
   vector[n] gap = z - rho;
-  vector[n] log_outer = ncchi_log_window(z, gap, span, rho, df, table, rule);
+  vector[n] log_outer = ncchi_log_window(z, gap, span, rho, df, table, rule) - 0.5 * square(gap);
   vector[n] is_outer = upper_tail ? high : 1 - high;
   return is_outer .* log_outer + (1 - is_outer) .* log1m(exp(log_outer));
 }
@@ -164,14 +164,9 @@ vector ncchi_log_above(vector z, vector rho, data int df, data vector table, dat
   return ncchi_log_tail(z, rho, 1, df, table, rule);
 }
 
-/**
- * log P(from < Z <= to), for finite 0 < from < to.
- *
- * @param table from ncchi_table(df)
- * @param rule from ncchi_interval_rule(df)
- */
-vector ncchi_log_interval(vector from, vector to, vector rho, data int df, data vector table,
-                          data matrix rule) {
+/** log P(from < Z <= to) + (anchor - rho)^2 / 2, with no digits lost between the two terms. */
+vector ncchi_log_anchored(vector from, vector to, vector anchor, vector rho, data int df,
+                          data vector table, data matrix rule) {
   int n = rows(rho);
   vector[n] peak = fmin(fmax(ncchi_centre(rho, df), from), to);
   vector[n] room_below = peak - from;
@@ -183,5 +178,29 @@ vector ncchi_log_interval(vector from, vector to, vector rho, data int df, data 
   vector[n] top = peak + above;
   vector[n] gap = (peak - rho) + above;
   vector[n] span = -(above + ncchi_min(room_below, reach_below));
-  return ncchi_log_window(top, gap, span, rho, df, table, rule);
+  return ncchi_log_window(top, gap, span, rho, df, table, rule)
+         - 0.5 * ((peak - anchor) + above) .* (gap + (anchor - rho));
+}
+
+/**
+ * log P(from < Z <= to), for finite 0 <= from < to.
+ *
+ * @param table from ncchi_table(df)
+ * @param rule from ncchi_interval_rule(df)
+ */
+vector ncchi_log_interval(vector from, vector to, vector rho, data int df, data vector table,
+                          data matrix rule) {
+  return ncchi_log_anchored(from, to, rho, rho, df, table, rule);
+}
+
+/**
+ * ncchi_log_kernel less ncchi_log_interval: the law of a Z that is known to lie in the interval.
+ *
+ * Each of the two is near -rho^2 / 2 when rho is huge. Subtracting them would leave rounding
+ * error, whose peaks can trap a chain.
+ */
+vector ncchi_log_kernel_within(vector z, vector from, vector to, vector rho, data int df,
+                               data vector table, data matrix rule) {
+  vector[rows(z)] x = z .* rho;
+  return ncchi_log_bessel(x, df, table) - ncchi_log_anchored(from, to, z, rho, df, table, rule);
 }

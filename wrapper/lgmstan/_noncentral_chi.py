@@ -31,6 +31,13 @@ def log_probability(lower: ArrayLike, upper: ArrayLike, rho: ArrayLike, df: int)
     return _in_blocks(partial(_log_probability, df=df), lower, upper, rho)
 
 
+def log_density_within(
+    z: ArrayLike, lower: ArrayLike, upper: ArrayLike, rho: ArrayLike, df: int
+) -> Floats:
+    """The log density at z, given 0 <= lower <= z <= upper < inf. The arrays broadcast."""
+    return _in_blocks(partial(_log_density_within, df=df), z, lower, upper, rho)
+
+
 def _in_blocks(function: Callable[..., Floats], *arguments: ArrayLike) -> Floats:
     """Apply an elementwise function without ever expanding the broadcast arguments."""
     arrays = [np.asarray(argument, dtype=np.float64) for argument in arguments]
@@ -103,6 +110,10 @@ def _log_density(z: Floats, rho: Floats, df: int) -> Floats:
     return _log_envelope(z, rho, df) - 0.5 * (z - rho) ** 2
 
 
+def _log_density_within(z: Floats, lower: Floats, upper: Floats, rho: Floats, df: int) -> Floats:
+    return _log_envelope(z, rho, df) - _log_anchored(lower, upper, z, rho, df)
+
+
 def _log_probability(lower: Floats, upper: Floats, rho: Floats, df: int) -> Floats:
     from_zero, to_infinity, proper = lower == 0, upper == np.inf, lower < upper
     result = np.where(lower == upper, -np.inf, np.nan)
@@ -112,7 +123,7 @@ def _log_probability(lower: Floats, upper: Floats, rho: Floats, df: int) -> Floa
     if (rows := proper & ~from_zero & to_infinity).any():
         result[rows] = _log_tail(lower[rows], rho[rows], df, upper_tail=True)
     if (rows := proper & ~from_zero & ~to_infinity).any():
-        result[rows] = _log_interval(lower[rows], upper[rows], rho[rows], df)
+        result[rows] = _log_anchored(lower[rows], upper[rows], rho[rows], rho[rows], df)
     return result
 
 
@@ -121,15 +132,17 @@ def _log_tail(z: Floats, rho: Floats, df: int, *, upper_tail: bool) -> Floats:
     high = z >= _centre(rho, df)
     reach = _reach(z, np.where(high, 1.0, -1.0), rho, df)
     below, above = np.where(high, 0, np.minimum(reach, z)), np.where(high, reach, 0)
-    outer = _log_integral(z, below, above, rho, df, _FLANK_NODES)
+    outer = _log_integral(z, below, above, rho, df, _FLANK_NODES) - 0.5 * (z - rho) ** 2
     return np.where(high == upper_tail, outer, np.log1p(-np.exp(outer)))
 
 
-def _log_interval(lower: Floats, upper: Floats, rho: Floats, df: int) -> Floats:
+def _log_anchored(lower: Floats, upper: Floats, anchor: Floats, rho: Floats, df: int) -> Floats:
+    """The interval's log probability plus (anchor - rho)² / 2, with no digits lost between them."""
     peak = np.clip(_centre(rho, df), lower, upper)
     below = np.minimum(peak - lower, _reach(peak, -1.0, rho, df))
     above = np.minimum(upper - peak, _reach(peak, 1.0, rho, df))
-    return _log_integral(peak, below, above, rho, df, _INTERVAL_NODES)
+    gaussian = -0.5 * (peak - anchor) * ((peak - rho) + (anchor - rho))
+    return _log_integral(peak, below, above, rho, df, _INTERVAL_NODES) + gaussian
 
 
 def _centre(rho: Floats, df: int) -> Floats:
@@ -156,15 +169,15 @@ def _legendre_rule(nodes: int) -> tuple[tuple[float, float], ...]:
 
 
 def _log_integral(
-    anchor: Floats, below: Floats, above: Floats, rho: Floats, df: int, nodes: int
+    z: Floats, below: Floats, above: Floats, rho: Floats, df: int, nodes: int
 ) -> Floats:
-    """The log of the density's integral from anchor - below to anchor + above."""
-    width, gap = below + above, anchor - rho
-    level = _log_envelope(anchor, rho, df)
-    total = np.zeros_like(anchor)
+    """The log probability from z - below to z + above, without its term -(z - rho)² / 2."""
+    width, gap = below + above, z - rho
+    level = _log_envelope(z, rho, df)
+    total = np.zeros_like(z)
     for node, weight in _legendre_rule(nodes):
         shift = node * width - below
-        change = _log_envelope(anchor + shift, rho, df) - level - shift * (gap + 0.5 * shift)
+        change = _log_envelope(z + shift, rho, df) - level - shift * (gap + 0.5 * shift)
         total += weight * np.exp(change)
-    value: Floats = np.log(total * width) + level - 0.5 * gap**2
+    value: Floats = np.log(total * width) + level
     return value

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._engines.base import MAX_TREE_DEPTH
+from .._types import Floats
 from .posterior import Posterior
 
 R_HAT_LIMIT = 1.01
@@ -83,16 +84,18 @@ def check_chains(posterior: Posterior) -> Convergence:
     r_hat = np.where(np.isnan(r_hat), np.where(np.equal(names, "nu0"), 1.0, np.inf), r_hat)
     r_hat[len(summary) :][r_hat[len(summary) :] <= _EFFECT_R_HAT_LIMIT] = 1.0
     statistics = posterior.statistics
-    bfmi = np.nan
-    if "energy" in statistics:
-        energy = statistics["energy"]
-        bfmi = float(np.min(np.mean(np.diff(energy) ** 2, axis=1) / energy.var(axis=1)))
     return Convergence(
         r_hat=float(r_hat.max()),
         ess_bulk=float(bulk.min()),
         ess_tail=float(tail.min()),
         divergences=int(np.sum(statistics.get("diverging", 0))),
         max_treedepth_hits=int(np.sum(statistics.get("tree_depth", np.zeros(1)) >= MAX_TREE_DEPTH)),
-        bfmi=bfmi,
+        bfmi=_least_bfmi(statistics["energy"]) if "energy" in statistics else np.nan,
         worst={"r_hat": names[r_hat.argmax()], "ess": names[np.minimum(bulk, tail).argmin()]},
     )
+
+
+def _least_bfmi(energy: Floats) -> float:
+    """A chain whose energy never changes has explored none of it."""
+    jumps, spread = np.mean(np.diff(energy) ** 2, axis=1), energy.var(axis=1)
+    return float(np.divide(jumps, spread, out=np.zeros_like(jumps), where=spread > 0).min())

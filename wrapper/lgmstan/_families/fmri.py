@@ -1,6 +1,7 @@
 """Magnitudes: w τ y² is non-central χ² with non-centrality w τ λ², and log λ = η."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,10 @@ import pandas as pd
 
 from .._columns import refuse_rows
 from .._errors import InputError
-from .._noncentral_chi import log_density, log_probability
+from .._noncentral_chi import log_density, log_density_within, log_probability
 from .._priors.scalar import LogGamma
 from .._priors.transforms import IDENTITY, LOG
-from .._types import Floats
+from .._types import Bools, Floats
 from .base import Family, HyperSpec, Observations, rough_log_precisions
 
 LARGEST_DF = 256
@@ -59,15 +60,16 @@ class Fmri(Family):
         if censoring is None:
             return result
 
-        def log_mass(bounds: tuple[Floats, Floats], rows: Any) -> Floats:
-            lower, upper = (root[..., rows] * bound[rows] for bound in bounds)
-            return log_probability(lower, upper, rho[..., rows], df)
+        def at(rows: Bools, function: Callable[..., Floats], *times: Floats) -> Floats:
+            return function(*(root[..., rows] * own[rows] for own in times), rho[..., rows], df)
 
-        censored = ~censoring.is_exact
-        result[..., censored] = log_mass(censoring.interval(y), censored)
         opens, closes = censoring.window()
-        truncated = (opens > 0) | np.isfinite(closes)
-        result[..., truncated] -= log_mass((opens, closes), truncated)
+        censored, within = ~censoring.is_exact, np.isfinite(closes)
+        truncated = (opens > 0) & ~within
+        result[..., censored] = at(censored, log_probability, *censoring.interval(y))
+        result[..., truncated] -= at(truncated, log_probability, opens, closes)
+        result[..., within] = at(within, log_density_within, y, opens, closes)
+        result[..., within] += np.log(root[..., within])
         return result
 
     def total_log_likelihood(
