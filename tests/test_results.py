@@ -45,17 +45,18 @@ def test_chain_diagnostics_equal_arviz(chains, length, correlation, whole):
 
 @pytest.mark.parametrize("spread", [0.3, 1, 3])
 def test_smoothed_weights_equal_arviz(spread):
-    log_ratios = spread * np.random.default_rng(1).normal(size=2000)
+    # A square count, since ArviZ 0 rounds the tail's length 3 √n up and ArviZ 1 rounds it down.
+    log_ratios = spread * np.random.default_rng(1).normal(size=1600)
     weights, shape = smoothed_weights(log_ratios)
     data = fit(
         "y ~ 1",
         {"y": [0.0]},
         fixed={"Intercept": {"prec": 1}},
         hyper={"prec": {"fixed": True}},
-        draws=500,
+        draws=400,
     )
     data = data.to_arviz(log_likelihood=True)
-    data.log_likelihood["y"].values = -log_ratios.reshape(4, 500, 1)
+    data.log_likelihood["y"].values = -log_ratios.reshape(4, 400, 1)
     with warnings.catch_warnings(action="ignore"):
         theirs = az.loo(data, pointwise=True, reff=1.0)
     assert shape == pytest.approx(np.ravel(theirs.pareto_k)[0], abs=1e-6)
