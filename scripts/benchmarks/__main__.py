@@ -6,7 +6,7 @@ import time
 from importlib import import_module
 from pathlib import Path
 
-from . import machine
+from . import machine, markdown
 from .isolation import failures
 from .reference import load_cases
 from .settings import Settings
@@ -72,13 +72,15 @@ def main() -> None:
     settings = Settings(cases, tuple(arguments.case or cases), arguments.quick)
     machine.report(settings)
     for name in sections:
-        start = time.perf_counter()
+        start, stolen = time.perf_counter(), machine.stolen_seconds()
         section = import_module(f".{name}", __package__)
         if name == "images":
             section.main()
         else:
             section.report(settings)
-        print(f"[{name} took {time.perf_counter() - start:.0f} s]", file=sys.stderr)
+        seconds = time.perf_counter() - start
+        share = (machine.stolen_seconds() - stolen) / seconds
+        markdown.paragraph(f"This took {seconds:.0f} s, of which the host withheld {share:.0%}.")
 
     if failures:
         sys.exit(f"{len(failures)} measurement(s) did not finish: {'; '.join(failures)}")

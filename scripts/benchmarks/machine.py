@@ -7,6 +7,8 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
+import psutil
+
 from . import markdown
 from .settings import CHAINS, Settings
 
@@ -21,6 +23,11 @@ def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def stolen_seconds() -> float:
+    """How long each core has waited for a virtual machine's host, on average."""
+    return float(getattr(psutil.cpu_times(), "steal", 0)) / (os.cpu_count() or 1)
 
 
 def _processor() -> str:
