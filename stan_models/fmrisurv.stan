@@ -16,7 +16,6 @@ functions {
   int below_code() { return 2; }
   int above_code() { return 3; }
   int between_code() { return 4; }
-  int within_code() { return 5; }
 
   /** The kind of factor for a value between from and to. */
   int factor_kind(real from, real to) {
@@ -42,40 +41,40 @@ transformed data {
   #include predictor/transformed_data.stan
   vector[ncchi_table_size(df)] table = ncchi_table(df);
   vector[N] root_weight = sqrt(weight);
+  vector[N] scaled_time = root_weight .* time;
+  vector[N] scaled_time2 = root_weight .* time2;
+  vector[N] scaled_truncation = root_weight .* truncation;
 
-  // Factor n is row n's numerator, and factor N + n its denominator. Sorting them by kind
-  // lets each kind be one vectorised call.
+  // Rows of event 4 get their whole ratio from one call.
+  int N_within = count_equal(event, 4);
+  array[N_within] int within = which_equal(event, 4);
+
+  // For the others, factor n is row n's numerator, and factor N + n its denominator, which is
+  // always an upper tail. Sorting them by kind lets each kind be one vectorised call.
   array[2 * N] int owner;
   array[2 * N] int kind;
   vector[2 * N] starts;
   vector[2 * N] ends;
   vector[2 * N] power = append_row(ones_vector(N), -ones_vector(N));
   for (n in 1 : N) {
-    starts[n] = root_weight[n] * (event[n] == 2 ? truncation[n] : time[n]);
-    ends[n] = root_weight[n]
-              * (event[n] == 0 ? positive_infinity() : event[n] == 3 ? time2[n] : time[n]);
-    starts[N + n] = root_weight[n] * truncation[n];
-    ends[N + n] = root_weight[n] * (event[n] == 4 ? time2[n] : positive_infinity());
+    starts[n] = event[n] == 2 ? scaled_truncation[n] : scaled_time[n];
+    ends[n] = event[n] == 0 ? positive_infinity()
+              : event[n] == 3 ? scaled_time2[n] : scaled_time[n];
+    starts[N + n] = scaled_truncation[n];
+    ends[N + n] = positive_infinity();
     for (factor in {n, N + n}) {
       owner[factor] = n;
-      kind[factor] = factor_kind(starts[factor], ends[factor]);
-    }
-    if (event[n] == 4) {
-      // One call gives the whole ratio.
-      kind[n] = 0;
-      kind[N + n] = within_code();
+      kind[factor] = event[n] == 4 ? 0 : factor_kind(starts[factor], ends[factor]);
     }
   }
   int N_exact = count_equal(kind, density_code());
   int N_below = count_equal(kind, below_code());
   int N_above = count_equal(kind, above_code());
   int N_between = count_equal(kind, between_code());
-  int N_within = count_equal(kind, within_code());
   array[N_exact] int exact = which_equal(kind, density_code());
   array[N_below] int below = which_equal(kind, below_code());
   array[N_above] int above = which_equal(kind, above_code());
   array[N_between] int between = which_equal(kind, between_code());
-  array[N_within] int within = which_equal(kind, within_code());
   matrix[ncchi_tail_nodes(df), 4] tail_rule = ncchi_tail_rule(df);
   matrix[ncchi_interval_nodes(), 4] interval_rule = ncchi_interval_rule(df);
 }
@@ -99,7 +98,7 @@ model {
   if (N_below > 0) {
     vector[N_below] z = root_tau * ends[below];
     vector[N_below] own_rho = rho[owner[below]];
-    target += dot_product(power[below], ncchi_log_below(z, own_rho, df, table, tail_rule));
+    target += sum(ncchi_log_below(z, own_rho, df, table, tail_rule));
   }
   if (N_above > 0) {
     vector[N_above] z = root_tau * starts[above];
@@ -110,14 +109,13 @@ model {
     vector[N_between] from = root_tau * starts[between];
     vector[N_between] to = root_tau * ends[between];
     vector[N_between] own_rho = rho[owner[between]];
-    target += dot_product(power[between],
-                          ncchi_log_interval(from, to, own_rho, df, table, interval_rule));
+    target += sum(ncchi_log_interval(from, to, own_rho, df, table, interval_rule));
   }
   if (N_within > 0) {
-    vector[N_within] z = root_tau * ends[owner[within]];
-    vector[N_within] from = root_tau * starts[within];
-    vector[N_within] to = root_tau * ends[within];
-    vector[N_within] own_rho = rho[owner[within]];
+    vector[N_within] z = root_tau * scaled_time[within];
+    vector[N_within] from = root_tau * scaled_truncation[within];
+    vector[N_within] to = root_tau * scaled_time2[within];
+    vector[N_within] own_rho = rho[within];
     target += sum(ncchi_log_kernel_within(z, from, to, own_rho, df, table, interval_rule));
   }
 }
