@@ -1,6 +1,6 @@
 // fmrisurv.stan with no latent term and no quadrature. Near the mode each row's log likelihood is
 // a polynomial in its eta and in theta[1], which the wrapper fits as accurately as the quadrature.
-// The two programs differ only where `reach` exceeds 1, so discard a run that comes near that.
+// The two differ only beyond a radius from its middle, so discard a run that comes near that.
 functions {
   #include functions/common.stan
 }
@@ -51,10 +51,4 @@ model {
                        * head(powers, theta_terms[k]);
   }
   target += sum(log_likelihood);
-}
-generated quantities {
-  real reach = abs(theta[1] - theta_middle) / theta_radius;
-  if (P > 0) {
-    reach = fmax(reach, max(abs(eta_center + X_scaled * beta_step - eta_middle) ./ eta_radius));
-  }
 }

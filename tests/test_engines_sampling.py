@@ -1,25 +1,26 @@
 """What each engine gives back from a run, and from the density."""
 
 import re
-import warnings
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 import stanli
 
-import lgmstan
 from lgmstan._engines import Chains, NutsSettings, StanDensity, choose_engine
-from lgmstan._engines.base import METRIC_ADAPTS_FROM, VARIABLES
+from lgmstan._engines.base import METRIC_ADAPTS_FROM
 from lgmstan._engines.cmdstan import CmdStanProgram
 from lgmstan._engines.embedded import EmbeddedProgram
 from lgmstan._engines.installation import CmdStan
 from lgmstan._engines.lean import lean_cpp, lean_stan
 from lgmstan._families import FAMILIES
+from lgmstan._inference.modes import survey
+from lgmstan._inference.skew import unskewed
 from lgmstan._inference.space import Space, is_integrable, marginal_space
 from lgmstan._model import Spec, build_model
-from lgmstan._stan.coordinates import raw_size, split_raw
+from lgmstan._stan.coordinates import raw_size, split_effects, split_raw
 from lgmstan._stan.data import stan_problem
 from lgmstan._stan.pilot import pilot_coordinates
 from lgmstan._stan.programs import program_source, stan_include_path
@@ -50,7 +51,6 @@ def settings(model):
         seed=1,
         cores=2,
         progress=False,
-        transform=Space(model, pilot_coordinates(model)).written,
     )
 
 
@@ -59,7 +59,7 @@ def test_thinning_hides_no_divergence(engine, density, settings):
     rash = replace(settings, target_accept=0.3)
     every = choose_engine(engine).sample(density, rash)
     thinned = choose_engine(engine).sample(density, replace(rash, draws=60, thin=5))
-    np.testing.assert_array_equal(thinned.variables["beta"], every.variables["beta"][:, ::5])
+    np.testing.assert_array_equal(thinned.points, every.points[:, ::5])
     diverging = every.statistics["diverging"]
     assert diverging.sum() > diverging[:, ::5].sum()
     for name, pooled in (("diverging", np.sum), ("n_steps", np.sum), ("tree_depth", np.max)):
@@ -74,13 +74,15 @@ def test_each_chain_begins_at_its_own_start(engine, model, density, settings):
     starts[:, 0] = [-1.5, 2.5]
     metric = np.append(1e-14, settings.inverse_metric[1:])
     own = replace(settings, starts=split_raw(model, starts), inverse_metric=metric, draws=10)
-    chains = choose_engine(engine).sample(density, replace(own, variables=("beta_raw",)))
-    np.testing.assert_allclose(chains.variables["beta_raw"][:, -1, 0], starts[:, 0], atol=1e-3)
+    chains = choose_engine(engine).sample(density, own)
+    np.testing.assert_allclose(chains.points[:, -1, 0], starts[:, 0], atol=1e-3)
 
 
 def test_the_first_kept_draw_answers_for_those_before_it():
     row = np.array([[1.0, 0, 3, 0, 2]])
-    chains = Chains({}, dict.fromkeys(("lp", "diverging", "n_steps", "tree_depth"), row))
+    chains = Chains(
+        row[..., None], dict.fromkeys(("lp", "diverging", "n_steps", "tree_depth"), row)
+    )
     kept = chains.keeping(np.array([[1, 3]])).statistics
     assert {name: values.tolist() for name, values in kept.items()} == {
         "lp": [[0, 0]],
@@ -171,33 +173,27 @@ def test_the_engines_agree_on_the_density(family, predictor, options):
         ("surv(n + 1, 1) ~ t + (1 | subject)", "weibullsurv", {}),
     ],
 )
-def test_numpy_makes_of_raw_draws_what_stan_does(formula, family, options, growth, monkeypatch):
-    """A fit by CmdStan relies on this, since its program writes the raw draws alone."""
-    sample, checked = EmbeddedProgram.sample, []
+def test_numpy_makes_of_raw_draws_what_stan_does(formula, family, options, growth):
+    """A fit relies on this, since its lean program writes the raw draws alone."""
+    data = growth.assign(n=(growth.y**2).round())
+    model = build_model(Spec(formula, family, **{"priors": "scaled"} | options), data)
+    landscape = unskewed(survey(model, {}))
+    space, problem, rng = landscape.space, landscape.density.problem, np.random.default_rng(1)
+    whole = stanli.Model(mir=whole_program(problem.program), data=problem.data)
+    point = rng.normal(0, 0.5, space.size)
+    run = whole.sample(chains=1, warmup=10, samples=10, inits=point, max_depth=3, refresh=0)
+    assert whole.log_prob_grad(point)[0] == pytest.approx(landscape.density.values(point[None])[0])
 
-    def checked_sample(program, settings):
-        chains = sample(program, replace(settings, variables=(*VARIABLES, *settings.starts)))
-        points = np.hstack([chains.variables[name][0] for name in settings.starts])
-        for name, values in settings.transform(points).items():
-            own = chains.variables[name][0]
-            is_used = values.any(axis=0)  # a structured term has coordinates that are no effect
-            np.testing.assert_allclose(values[:, is_used], own[:, is_used], rtol=1e-7, atol=1e-9)
-            checked.append(name)
-        return sample(program, settings)
-
-    monkeypatch.setattr(EmbeddedProgram, "sample", checked_sample)
-    options = {"priors": "scaled", "chains": 1, "draws": 20, "warmup": 20, "seed": 1} | options
-    with warnings.catch_warnings(action="ignore"):
-        data = growth.assign(n=(growth.y**2).round())
-        lgmstan.fit(formula, data, family, engine="embedded", **options)
-    assert "theta" in checked
+    own = space.parameters(np.hstack([run[name] for name in space.split(point)]), rng)
+    found = [own.beta, own.theta, *own.effects.values()]
+    expected = [run["beta"], run["theta"], *split_effects(model, run["effects"]).values()]
+    for values, stans in zip(found, expected, strict=True):
+        np.testing.assert_allclose(values, stans, rtol=1e-7, atol=1e-9)
 
 
-def test_a_lean_program_has_the_same_density_and_writes_its_parameters_alone(model, density):
-    lean = stanli.Model(stan_code=lean_stan(program_source("poisson")), data=density.problem.data)
-    point = np.random.default_rng(1).normal(size=raw_size(model))
-    assert lean.log_prob_grad(point)[0] == pytest.approx(density.value_and_gradient(point)[0])
-    assert len(lean.optimize(init=point)) == len(point)
+@cache
+def whole_program(name):
+    return stanli.stan_to_mir(program_source(name))
 
 
 @pytest.mark.slow

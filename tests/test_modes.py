@@ -210,10 +210,12 @@ def test_a_bend_follows_the_quantiles_of_an_sd_that_may_be_near_zero():
 class _Normal:
     """One basin, whose true mass and spread are not those that its mode claims."""
 
-    size, names = 1, ("theta_raw",)
-
     def __init__(self, mass, sd):
         self.mass, self.sd = mass, sd
+
+    def bent(self, points):
+        """In the space that all basins share, a point tells whose it is."""
+        return np.full_like(points, self.mass)
 
     def values(self, points):
         return np.log(self.mass / self.sd) - (points[:, 0] / self.sd) ** 2 / 2
@@ -226,11 +228,8 @@ def woven(laws, chains, draws):
     def run(basin, count):
         law, ones = basin.density, np.ones((chains, count))
         transitions.append(ones.size)
-        variables = {
-            "theta_raw": rng.normal(0, law.sd, (chains, count, 1)),
-            "mass": law.mass * ones,
-        }
-        return Chains(variables, dict.fromkeys(("lp", "diverging", "n_steps", "tree_depth"), ones))
+        statistics = dict.fromkeys(("lp", "diverging", "n_steps", "tree_depth"), ones)
+        return Chains(rng.normal(0, law.sd, (chains, count, 1)), statistics)
 
     weaver = Weaver(basins, run, chains, rng)
     return weaver.weave(draws, thin=2), weaver.stranded, sum(transitions)
@@ -240,7 +239,7 @@ def test_jumps_find_the_true_shares_from_wrong_guesses_and_hide_no_divergence():
     chains, stranded, transitions = woven(
         [_Normal(0.1, 1), _Normal(0.7, 2), _Normal(0.2, 0.6)], 4, 5000
     )
-    masses, counts = np.unique(chains.variables["mass"], return_counts=True)
+    masses, counts = np.unique(chains.points, return_counts=True)
     np.testing.assert_allclose(counts / 20_000, masses, atol=0.02)
     assert (stranded, chains.statistics["diverging"].sum()) == (0, transitions)
 

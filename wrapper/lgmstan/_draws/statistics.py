@@ -4,24 +4,35 @@ They equal ArviZ's, and the tests hold them to that. ArviZ takes longer to impor
 model takes to fit, and works through one series at a time.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 from scipy import fft, special
 
-from .._types import Floats
+from .._threads import chunks, in_threads
+from .._types import Bools, Floats, Ints
 
 ESTIMATES = ("mean", "sd", "q2.5", "q50", "q97.5")
 PROBABILITIES = (0.025, 0.5, 0.975)
 CHECKS = ("mcse_mean", "ess_bulk", "ess_tail", "r_hat")
-_CELLS_AT_ONCE = 100_000
 
 
 def estimates(series: Floats, probabilities: tuple[float, ...] = PROBABILITIES) -> Floats:
     """The mean, the sd and these quantiles of each row of draws."""
-    quantiles = _quantiles(np.sort(series, axis=1), probabilities)
+
+    def of(part: Floats) -> Floats:
+        quantiles = _quantiles(np.sort(part, axis=1), probabilities)
+        return np.column_stack([part.mean(axis=1), part.std(axis=1, ddof=1), quantiles])
+
     with np.errstate(over="ignore", invalid="ignore"):  # a vague prior's draws can be huge
-        return np.column_stack([series.mean(axis=1), series.std(axis=1, ddof=1), quantiles])
+        return _by_rows(of, series, 2 + len(probabilities))
+
+
+def _by_rows(function: Callable[[Floats], Floats], series: Floats, columns: int) -> Floats:
+    parts = [series[part] for part in chunks(len(series), 4 * series.shape[1])]
+    return np.vstack([np.empty((0, columns)), *in_threads(function, parts)])
 
 
 def _quantiles(ordered: Floats, probabilities: tuple[float, ...]) -> Floats:
@@ -34,23 +45,33 @@ def _quantiles(ordered: Floats, probabilities: tuple[float, ...]) -> Floats:
 
 def chain_checks(series: Floats, chains: int) -> Floats:
     """The columns CHECKS for each row, which holds one chain after another."""
-    step = max(1, _CELLS_AT_ONCE // series.shape[1])
-    parts = [_checks(series[start : start + step], chains) for start in range(0, len(series), step)]
-    return np.vstack(parts) if parts else np.empty((0, len(CHECKS)))
+    return _by_rows(lambda part: _checks(part, chains), series, len(CHECKS))
 
 
 def _checks(series: Floats, chains: int) -> Floats:
-    by_chain = series.reshape(len(series), chains, -1)
+    count, by_chain = len(series), series.reshape(len(series), chains, -1)
     half = by_chain.shape[2] // 2
     halves = np.concatenate([by_chain[:, :, :half], by_chain[:, :, -half:]], axis=1)
-    low, median, high = _quantiles(np.sort(series, axis=1), (0.05, 0.5, 0.95)).T[:, :, None, None]
+    # Sorting is most of the work, so one order serves the ranks, the quantiles and the folding.
+    order = _flat_order(halves.reshape(count, -1))
+    ordered = halves.take(order)
+    whole = ordered if ordered.shape == series.shape else np.sort(series, axis=1)
+    low, median, high = _quantiles(whole, (0.05, 0.5, 0.95)).T[:, :, None, None]
     with np.errstate(all="ignore"):  # constant series give NaN
         sd = series.std(axis=1, ddof=1)
         standardized = (halves - median) / sd[:, None, None]
-        bulk = _normal_scores(halves)
-        tails = np.minimum(_ess((halves <= low) * 1.0), _ess((halves <= high) * 1.0))
-        r_hat = np.fmax(_r_hat(bulk), _r_hat(_normal_scores(np.abs(halves - median))))
+        distances = np.abs(ordered - median[:, 0])
+        outwards = _flat_order(distances, "stable")  # which merely merges the two sides
+        bulk = _normal_scores(ordered, order).reshape(halves.shape)
+        folded = _normal_scores(distances.take(outwards), order.take(outwards))
+        tails = np.minimum(_ess(halves <= low), _ess(halves <= high))
+        r_hat = np.fmax(_r_hat(bulk), _r_hat(folded.reshape(halves.shape)))
         return np.column_stack([sd / np.sqrt(_ess(standardized)), _ess(bulk), tails, r_hat])
+
+
+def _flat_order(rows: Floats, kind: Literal["stable"] | None = None) -> Ints:
+    """Positions in the flattened array that sort each row."""
+    return np.argsort(rows, axis=1, kind=kind) + rows.shape[1] * np.arange(len(rows))[:, None]
 
 
 @lru_cache(maxsize=4)
@@ -59,20 +80,15 @@ def _score_table(size: int) -> Floats:
     return special.ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
 
 
-def _normal_scores(halves: Floats) -> Floats:
-    """Ties share their mean rank."""
-    size = halves[0].size
-    starts = size * np.arange(len(halves))[:, None]
-    order = (np.argsort(halves.reshape(len(halves), size), axis=1) + starts).ravel()
-    ordered = halves.ravel()[order]
-    is_first = np.ones(len(ordered), dtype=bool)
-    is_first[1:] = ordered[1:] != ordered[:-1]
-    is_first[::size] = True
+def _normal_scores(ordered: Floats, order: Ints) -> Floats:
+    """Of sorted rows, put back where `order` took them from. Ties share their mean rank."""
+    size, is_first = ordered.shape[1], np.ones(ordered.shape, dtype=bool)
+    is_first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
     first = np.flatnonzero(is_first)
-    ties = np.diff(first, append=len(ordered))
-    scores = np.empty(len(ordered))
-    scores[order] = np.repeat(_score_table(size)[2 * (first % size) + ties - 1], ties)
-    return scores.reshape(halves.shape)
+    ties = np.diff(first, append=ordered.size)
+    scores = np.empty(ordered.size)
+    scores[order.ravel()] = np.repeat(_score_table(size)[2 * (first % size) + ties - 1], ties)
+    return scores
 
 
 def _r_hat(halves: Floats) -> Floats:
@@ -82,7 +98,7 @@ def _r_hat(halves: Floats) -> Floats:
     return np.sqrt(between / within + (length - 1) / length)
 
 
-def _ess(halves: Floats) -> Floats:
+def _ess(halves: Floats | Bools) -> Floats:
     """Geyer's initial monotone sequence."""
     count, chains, length = halves.shape
     means = halves.mean(axis=2, keepdims=True)

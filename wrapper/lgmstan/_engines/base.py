@@ -1,6 +1,6 @@
 """What an engine is asked, and what it returns."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,7 +10,6 @@ from .._types import Floats, Ints
 
 MAX_TREE_DEPTH = 10
 METRIC_ADAPTS_FROM = 150  # warm-up iterations: Stan's three stages need this many
-VARIABLES = ("beta", "theta", "effects")
 # Stan's sampler columns, and ArviZ's names for them.
 STATISTICS = {
     "lp__": "lp",
@@ -36,9 +35,6 @@ class NutsSettings:
     seed: int
     cores: int
     progress: bool
-    variables: tuple[str, ...] = VARIABLES  # to return; one that the program lacks is empty
-    # From raw points to the transformed parameters, for an engine that leaves those to NumPy.
-    transform: Callable[[Floats], dict[str, Floats]] | None = None
 
     @property
     def chains(self) -> int:
@@ -56,10 +52,15 @@ class NutsSettings:
 
 @dataclass(frozen=True)
 class Chains:
-    """Each array runs over chains, then draws, then a variable's entries."""
+    """Each array runs over chains, then draws."""
 
-    variables: dict[str, Floats]
+    points: Floats  # then over the entries of Stan's parameters block
     statistics: dict[str, Floats]
+
+    @property
+    def flat(self) -> Floats:
+        """The points, one chain after another."""
+        return self.points.reshape(-1, self.points.shape[2])
 
     def keeping(self, chosen: Ints) -> "Chains":
         """The draws at these rising positions, a row of them for each chain.
@@ -73,7 +74,7 @@ class Chains:
         for name, pooling in _POOLING.items():
             pairs = zip(self.statistics[name], spans, strict=True)
             statistics[name] = np.array([pooling.reduceat(values, own) for values, own in pairs])
-        return Chains({name: v[rows, chosen] for name, v in self.variables.items()}, statistics)
+        return Chains(self.points[rows, chosen], statistics)
 
     def thinned(self, thin: int) -> "Chains":
         """Stan's own thinning would leave no record of the transitions that it skips."""

@@ -59,8 +59,9 @@ class CmdStanProgram:
             # CmdStan would take a name that starts with a digit for a radius.
             runs = [[f"id={n}", f"init=start_{n}.json", *shared, f"file={n}.csv"] for n in numbers]
             self._run(folder, runs, at_once=settings.cores, read=advance)
-            chains, _ = read_chains([folder / f"{n}.csv" for n in numbers], list(settings.starts))
-        return _transformed(chains.thinned(settings.thin), settings)
+            output = read_chains([folder / f"{n}.csv" for n in numbers], list(settings.starts))
+        points = np.concatenate(list(output.variables.values()), axis=2)
+        return Chains(points, output.statistics).thinned(settings.thin)
 
     def optimize(self, start: Floats) -> Floats | None:
         with self._workplace("optimize") as folder:
@@ -130,18 +131,6 @@ class CmdStanProgram:
     def _run(self, folder: Path, runs: Sequence[Sequence[str]], **options: Any) -> None:
         commands = [[str(self._executable), "data", "file=data.json", *own] for own in runs]
         run_commands(commands, folder, self._cmdstan.environment(), **options)
-
-
-def _transformed(raw: Chains, settings: NutsSettings) -> Chains:
-    points = np.concatenate(list(raw.variables.values()), axis=2)
-    shape, variables = points.shape[:2], dict(raw.variables)
-    if settings.transform:
-        for name, values in settings.transform(points.reshape(-1, points.shape[2])).items():
-            variables[name] = values.reshape(*shape, values.shape[1])
-    nothing = np.empty((*shape, 0))
-    return Chains(
-        {name: variables.get(name, nothing) for name in settings.variables}, raw.statistics
-    )
 
 
 def _dealt(points: Floats, order: _Order) -> Floats:

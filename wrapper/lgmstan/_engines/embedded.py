@@ -20,6 +20,7 @@ from .._stan.programs import program_source
 from .._system import cache_folder, written_atomically
 from .._types import Floats
 from .base import MAX_TREE_DEPTH, STATISTICS, Chains, NutsSettings
+from .lean import lean_stan
 from .main_thread import may_run_stanli
 from .progress import REFRESH, sampling_bar
 
@@ -56,7 +57,7 @@ def stanli_version() -> str:
 @cache
 def _compiled(program: str) -> str:
     """Stan's intermediate form. It takes half a second to make, so it is kept on disk."""
-    stanli, source = _stanli(), program_source(program)
+    stanli, source = _stanli(), lean_stan(program_source(program))
     key = hashlib.sha256(f"{stanli.__version__}{stanli.build_id()}{source}".encode()).hexdigest()
     path = cache_folder() / "embedded" / f"{program}-{key[:20]}.mir"
     with suppress(OSError, UnicodeError):
@@ -116,15 +117,11 @@ class EmbeddedProgram:
                 )
         except RuntimeError as error:
             raise EngineError(f"Stan could not sample: {error}") from None
-        nothing = np.empty((settings.chains, settings.transitions, 0))
         columns = _stanli().SAMPLER_COLUMNS
-        return Chains(
-            {
-                name: run.draws(name) if name in run.variables else nothing
-                for name in settings.variables
-            },
-            {new: run.sampler_stats[:, :, columns.index(old)] for old, new in STATISTICS.items()},
-        ).thinned(settings.thin)
+        statistics = {
+            new: run.sampler_stats[:, :, columns.index(old)] for old, new in STATISTICS.items()
+        }
+        return Chains(run.draws(), statistics).thinned(settings.thin)
 
 
 def log_densities_of_files(

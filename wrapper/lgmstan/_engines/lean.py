@@ -1,8 +1,8 @@
-"""Leaves out of a compile what a fit never runs, which is two thirds of the compiler's work.
+"""Leaves out of a program what a fit never runs, so that it compiles and sets up more quickly.
 
-Stan builds the model's code sixteen times over: for plain numbers and for gradients, with and
-without constants and Jacobians, from two kinds of container. The blocks that write the output
-need plain numbers once more. A fit needs one version, the sampler's.
+A fit needs the raw draws alone, which NumPy turns into coefficients and effects. And it needs one
+version of the density, the sampler's, of the sixteen that Stan builds in C++: for plain numbers
+and for gradients, with and without constants and Jacobians, from two kinds of container.
 """
 
 import re

@@ -3,15 +3,25 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from .._errors import InputError
 from .._types import Floats
-from .base import STATISTICS, Chains
+from .base import STATISTICS
 
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\S+)")
+
+
+@dataclass(frozen=True)
+class Output:
+    """Each array runs over chains, then draws, then a variable's entries, column by column."""
+
+    variables: dict[str, Floats]
+    statistics: dict[str, Floats]
+    settings: dict[str, str]  # the first chain's
 
 
 def is_sampler_output(path: Path) -> bool:
@@ -56,16 +66,15 @@ def read_chain(path: Path) -> tuple[dict[str, str], list[str], Floats]:
     return settings, names, values
 
 
-def read_chains(paths: Sequence[Path], variables: Sequence[str]) -> tuple[Chains, dict[str, str]]:
-    """The draws, and the first chain's settings. Matrices come flat, column by column."""
+def read_chains(paths: Sequence[Path], variables: Sequence[str]) -> Output:
     settings, names, tables = zip(*map(read_chain, paths), strict=True)
     for path, own_names, table in zip(paths, names, tables, strict=True):
         if own_names != names[0] or len(table) != len(tables[0]):
             raise InputError(f"{path.name} and {paths[0].name} differ in their columns or length.")
     draws = np.stack(tables)
     stems = np.array([name.partition(".")[0] for name in names[0]])
-    chains = Chains(
+    return Output(
         {name: draws[:, :, stems == name] for name in variables},
         {new: draws[:, :, names[0].index(old)] for old, new in STATISTICS.items()},
+        settings[0],
     )
-    return chains, settings[0]

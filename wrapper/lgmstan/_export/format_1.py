@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._engines import Chains
+from .._engines.stan_csv import Output
 from .._errors import InputError
 from .._model import Model, Term
 from .._priors.wishart import Wishart, precision_factor, unpack
@@ -27,7 +27,7 @@ def layout(model: Model) -> dict[str, list[str]]:
 
 
 def check_draws(
-    folder: Path, files: list[Path], chains: Chains, model: Model, parameters: Parameters
+    folder: Path, files: list[Path], chains: Output, model: Model, parameters: Parameters
 ) -> None:
     _check_sampled_terms(folder, model)
     chosen, share = checked_draws(chains), rounding(chains)

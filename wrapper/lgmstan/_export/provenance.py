@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._engines import Chains, log_densities_of_files, on_main_thread, stanli_fault
+from .._engines import log_densities_of_files, on_main_thread, stanli_fault
+from .._engines.stan_csv import Output
 from .._errors import EngineError, InputError
 from .._types import Floats, Ints
 
@@ -58,13 +59,13 @@ def check_files(folder: Path, stored: dict[str, dict[str, str]], *, is_standalon
             raise InputError(f"{name} was edited after the export ({', '.join(changed)}). {CURE}")
 
 
-def checked_draws(chains: Chains) -> Ints:
+def checked_draws(chains: Output) -> Ints:
     return np.unique(
         np.linspace(0, chains.statistics["lp"].shape[1] - 1, _DRAWS_CHECKED, dtype=int)
     )
 
 
-def rounding(chains: Chains) -> float:
+def rounding(chains: Output) -> float:
     """The most by which writing changed a number, as a share of its size."""
     values = chains.statistics["lp"][:, checked_draws(chains)]
     digits = min(max(map(_digits, chain)) for chain in values)
@@ -90,7 +91,7 @@ def stranger(file: Path | None = None) -> InputError:
     )
 
 
-def check_draws(folder: Path, files: list[Path], chains: Chains, parameters: list[str]) -> None:
+def check_draws(folder: Path, files: list[Path], chains: Output, parameters: list[str]) -> None:
     """Recomputes `lp__` from the folder's files. That takes the embedded engine."""
     if on_main_thread(stanli_fault):
         return

@@ -8,8 +8,7 @@ import numpy as np
 
 from .._draws.diagnostics import check_chains
 from .._draws.posterior import Posterior
-from .._engines import Chains
-from .._engines.stan_csv import is_sampler_output, read_chains
+from .._engines.stan_csv import Output, is_sampler_output, read_chains
 from .._errors import InputError
 from .._fit import Fit
 from .._inference.attempts import adaptation_of
@@ -52,7 +51,7 @@ def from_cmdstan(directory: FilePath) -> Fit:
 
     terms = description.get("terms") or format_1.layout(model)
     others = short.derived if short else (*_TUNED_VARIABLES, *terms)
-    chains, settings = read_chains(files, (*names, *others))
+    chains = read_chains(files, (*names, *others))
     if len({chain.tobytes() for chain in chains.statistics["lp"]}) < len(files):
         raise InputError(f"Two CSV files in {folder} hold the same chain. Remove the copy.")
     count = chains.statistics["lp"].size
@@ -70,7 +69,7 @@ def from_cmdstan(directory: FilePath) -> Fit:
     nu0 = columns["nu0"].ravel() if "nu0" in columns and columns["nu0"].size else None
     posterior = Posterior(model, parameters, len(files), seed, chains.statistics, nu0)
     options = Options(chains=len(files), draws=count // len(files), seed=seed)
-    record = _record(settings, rival)
+    record = _record(chains.settings, rival)
     # CmdStan's thinning keeps no record of the divergences that it drops.
     convergence = replace(check_chains(posterior), unrecorded_transitions=count * (record.thin - 1))
     return Fit(Run(posterior, options, record, convergence, mode))._announced()
@@ -91,7 +90,7 @@ def _coordinates(stored: dict[str, Any]) -> Coordinates:
 
 
 def _standalone_parameters(
-    short: Standalone, chains: Chains, columns: dict[str, Floats]
+    short: Standalone, chains: Output, columns: dict[str, Floats]
 ) -> Parameters:
     share = provenance.rounding(chains)
     for name in ("beta", "mu"):  # only a location can be a million times its spread

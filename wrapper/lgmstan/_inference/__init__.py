@@ -1,6 +1,7 @@
 """The methods that turn a model into draws."""
 
 from .._model import Model
+from .._threads import using_cores
 from .gibbs import run_gibbs
 from .laplace import run_laplace
 from .nuts import run_nuts
@@ -13,9 +14,10 @@ _METHODS = {"nuts": run_nuts, "laplace": run_laplace, "gibbs": run_gibbs}
 def infer(model: Model, options: Options, start: dict[str, float] | None = None) -> Run:
     """`start` holds values of θ, by name, from which to look for the mode as well."""
     options.check_size(model)
-    if options.prior_only:
-        return run_prior(model, options)
-    return _METHODS[options.method](model, options, start or {})
+    with using_cores(options.cores):
+        if options.prior_only:
+            return run_prior(model, options)
+        return _METHODS[options.method](model, options, start or {})
 
 
 __all__ = ["Options", "Run", "infer"]

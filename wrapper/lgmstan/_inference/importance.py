@@ -36,11 +36,6 @@ class Weighted:
         errors = ((ends * (is_beyond - _TAIL)) ** 2).sum(axis=1)
         return float(np.min(_TAIL * (1 - _TAIL) / errors, initial=np.inf))
 
-    def resample(self, count: int, rng: np.random.Generator) -> Ints:
-        """Systematic resampling, which repeats as few draws as the weights allow."""
-        marks = (np.arange(count) + rng.uniform()) / count
-        return rng.permutation(np.searchsorted(self.weights.cumsum()[:-1], marks))
-
 
 @dataclass(frozen=True)
 class Proposal:
@@ -86,6 +81,12 @@ class Proposal:
         pairs = zip(self.modes, weights, strict=True)
         modes = [_moment_matched(mode, sample.points, own) for mode, own in pairs]
         return type(self)(modes, weights.sum(axis=1))
+
+
+def resampled(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Systematic resampling, which repeats as few draws as the weights allow."""
+    marks = (np.arange(count) + rng.uniform()) / count
+    return rng.permutation(np.searchsorted(weights.cumsum()[:-1], marks))
 
 
 def _stratified_normal(rng: np.random.Generator, count: int, size: int) -> Floats:

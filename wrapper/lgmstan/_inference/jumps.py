@@ -8,6 +8,7 @@ rough the proposals are. Rough ones make the chain linger, which its ESS and R-h
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -22,7 +23,7 @@ _LEAST_ESCAPE = 0.02
 
 
 class Weaver:
-    """`run(basin, draws)` samples one basin, and returns the raw coordinates too."""
+    """`run(basin, draws)` samples one basin. The woven points are in the space without aids."""
 
     def __init__(
         self,
@@ -50,14 +51,10 @@ class Weaver:
         # What is left over goes last, so that its divergences count too.
         pairs = zip(walks, self.unused, strict=True)
         order = np.array([walk + [p for queue in own for p in queue] for walk, own in pairs])
-
-        def woven(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
-            rows = np.arange(len(order))[:, None]
-            return {n: np.hstack([part[n] for part in parts])[rows, order] for n in parts[0]}
-
+        rows, statistics = np.arange(len(order))[:, None], [run.statistics for run in self.runs]
         chains = Chains(
-            woven([run.variables for run in self.runs]),
-            woven([run.statistics for run in self.runs]),
+            np.hstack([run.points for run in self.runs])[rows, order],
+            {n: np.hstack([own[n] for own in statistics])[rows, order] for n in statistics[0]},
         )
         return chains.keeping(np.tile(np.arange(_BURN_IN, steps, thin), (len(order), 1)))
 
@@ -80,12 +77,11 @@ class Weaver:
 
     def _extend(self, basin: int, count: int) -> None:
         chains, space = self.run(self.basins[basin], count), self.basins[basin].space
-        points = np.concatenate([chains.variables.pop(name) for name in space.names], axis=2)
-        self.runs.append(chains)
+        self.runs.append(replace(chains, points=space.bent(chains.points)))
         for unused in self.unused:
             unused[basin] += range(len(self.source), len(self.source) + count)
         self.source = np.append(self.source, np.full(count, basin))
-        destination = self._jump(basin, points.reshape(-1, space.size)).reshape(-1, count)
+        destination = self._jump(basin, chains.flat).reshape(-1, count)
         self.destination = np.hstack([self.destination, destination])
 
     def _jump(self, source: int, points: Floats) -> Ints:

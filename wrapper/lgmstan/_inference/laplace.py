@@ -12,8 +12,8 @@ from .._model import Model
 from .._stan.coordinates import raw_size
 from .._stan.nest import elimination_work
 from .._stan.pilot import pilot_coordinates
-from .importance import Proposal, Weighted
-from .marginal_density import MarginalDensity
+from .importance import Proposal, Weighted, resampled
+from .marginal_density import InterpolatedDensity, MarginalDensity
 from .modes import Landscape, Mode, find_modes, survey
 from .plain_density import PlainDensity
 from .prior import run_exact
@@ -27,7 +27,7 @@ _MOST_REFITS = 2
 _SKEW_STEP = 0.5  # in posterior sds
 # In the units of `elimination_work`: about half a second for one θ, and a millisecond for a draw.
 _MOST_WORK, _WORK_FOR_EACH_DRAW = 5e7, 1e5
-_MOST_SHARING = 6  # where θ is dearer than that, up to this many draws of the rest share one
+_MOST_SHARING = 6  # each θ needs a factor to draw the effects, so this many draws may share one
 
 
 def run_laplace(model: Model, options: Options, start: dict[str, float]) -> Run:
@@ -35,20 +35,20 @@ def run_laplace(model: Model, options: Options, start: dict[str, float]) -> Run:
         choose_engine(options.engine)  # no sampler runs, but asking for a missing one is an error
     if not raw_size(model):
         return run_exact(model, options)
-    landscape = smallest_survey(model, options, start)
+    landscape = smallest_survey(model, options.engine, start)
     density, count = landscape.density, options.total
     if isinstance(density, MarginalDensity):
         sharing = np.clip(elimination_work(model) / _WORK_FOR_EACH_DRAW, 1, _MOST_SHARING)
         count = max(int(count / sharing), min(count, 100))
     rng = generator(options.seed, Stream.SAMPLER)
     sample, worth = _weighted_sample(landscape, count, rng)
-    chosen = sample.resample(options.total, rng)
+    chosen = resampled(sample.weights, options.total, rng)
     # Repeats cost a little more than the weights alone do.
     effective = float(min(worth, len(chosen) ** 2 / np.sum(np.bincount(chosen) ** 2)))
     if isinstance(density, MarginalDensity):
         parameters = density.parameters(sample.points, chosen, rng)
     else:
-        parameters = landscape.coordinates.parameters(model, sample.points[chosen])
+        parameters = landscape.space.parameters(sample.points[chosen], rng)
     posterior = Posterior(model, parameters, options.chains, options.seed, effective_size=effective)
     convergence = Convergence(ess_bulk=effective, ess_tail=effective, pareto_k=sample.pareto_k)
     record = Record("numpy", rival=landscape.rival)
@@ -58,23 +58,25 @@ def run_laplace(model: Model, options: Options, start: dict[str, float]) -> Run:
     return Run(posterior, options, record, convergence, landscape.theta)
 
 
-def smallest_survey(model: Model, options: Options, start: dict[str, float]) -> Landscape[Any]:
-    """In the fewest dimensions that there can be, and by the quickest density."""
+def smallest_survey(model: Model, engine: str, start: dict[str, float]) -> Landscape[Any]:
+    """In the fewest dimensions that there can be, with the density quickest to weigh a sample."""
     pilot = pilot_coordinates(model)
     # A Gaussian model's sufficient statistics beat any pass over many rows.
     is_condensed = model.family.is_conjugate and len(model.rows) > 1000
     if not (model.terms or raw_size(model) > _LARGEST_PLAIN or is_condensed):
-        return find_modes(Space(model, pilot), PlainDensity(model, pilot, options.cores), start)
+        return find_modes(Space(model, pilot), PlainDensity(model, pilot), start)
     if (
         is_integrable(model)
         and (has_funnel(model) or not model.terms)
         and len(model.hypers.free) <= _LARGEST_PLAIN
-        and elimination_work(model) <= _MOST_WORK
+        and (work := elimination_work(model)) <= _MOST_WORK
         and (space := marginal_space(model, pilot))
     ):
-        return find_modes(space, MarginalDensity(space), start)
-    if options.engine != "auto":
-        choose_engine(options.engine)
+        landscape = find_modes(space, MarginalDensity(space), start)
+        is_dear = work > _WORK_FOR_EACH_DRAW
+        return replace(landscape, density=InterpolatedDensity(space)) if is_dear else landscape
+    if engine != "auto":
+        choose_engine(engine)
     return survey(model, start, pilot)
 
 

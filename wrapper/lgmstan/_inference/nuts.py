@@ -7,7 +7,6 @@ import numpy as np
 from .._draws.diagnostics import check_chains
 from .._draws.posterior import Posterior, Stream, generator
 from .._engines import Chains, Engine, NutsSettings, StanDensity, choose_engine
-from .._engines.base import VARIABLES
 from .._model import Model
 from .._stan.coordinates import raw_size
 from .._types import Floats
@@ -26,7 +25,6 @@ from .prior import run_exact
 from .run import Options, Record, Run
 from .shortcut import sample_by_series
 from .skew import unskewed
-from .space import Space
 
 # Chains start this many sds from the mode, so that their agreement means something.
 _DISPERSION = 2.0
@@ -43,7 +41,8 @@ def run_nuts(model: Model, options: Options, start: dict[str, float]) -> Run:
     while True:
         attempt = attempt.with_choices(options)
         chains, stranded = _sample(engine, basins, options, attempt, rng)
-        posterior = _posterior(landscape.space, chains, options.seed, rng)
+        parameters = landscape.space.parameters(chains.flat, rng)
+        posterior = Posterior(model, parameters, options.chains, options.seed, chains.statistics)
         convergence = check_chains(posterior)
         failures = mendable(convergence, options)
         following = failures and next_attempt(attempt, landscape, posterior, convergence, options)
@@ -73,15 +72,15 @@ def _sample(
     attempt: Attempt,
     rng: np.random.Generator,
 ) -> tuple[Chains, int]:
-    """The draws, and how many basins they could not weigh."""
+    """The draws, in the space without aids, and how many basins they could not weigh."""
     if len(basins) == 1:
         settings = _settings(basins[0], options, attempt, rng)
         chains = sample_by_series(engine, basins[0], settings)
-        return chains or engine.sample(basins[0].density, settings), 0
+        chains = chains or engine.sample(basins[0].density, settings)
+        return replace(chains, points=basins[0].space.bent(chains.points)), 0
 
     def run(basin: Landscape[StanDensity], draws: int) -> Chains:
-        settings, variables = _settings(basin, options, attempt, rng), VARIABLES + basin.space.names
-        settings = replace(settings, draws=draws, thin=1, variables=variables)
+        settings = replace(_settings(basin, options, attempt, rng), draws=draws, thin=1)
         return engine.sample(basin.density, settings)
 
     weaver = Weaver(basins, run, options.chains, rng)
@@ -103,14 +102,7 @@ def _settings(
         seed=int(rng.integers(2**31 - 1)),
         cores=options.cores,
         progress=options.shows_progress,
-        transform=landscape.space.written,
     )
-
-
-def _posterior(space: Space, chains: Chains, seed: int, rng: np.random.Generator) -> Posterior:
-    count, draws = chains.statistics["lp"].shape
-    flat = {name: v.reshape(count * draws, v.shape[2]) for name, v in chains.variables.items()}
-    return Posterior(space.model, space.parameters(flat, rng), count, seed, chains.statistics)
 
 
 def dispersed_starts(

@@ -4,12 +4,11 @@ Importance sampling needs values and no gradients. NumPy gives those several tim
 than Stan, and has no program to set up, which counts when each voxel is a fit.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from .._model import Model
 from .._stan.coordinates import Coordinates
+from .._threads import in_threads
 from .._types import Floats
 from .differences import Differenced
 
@@ -18,8 +17,8 @@ _THREADED_CELLS = 5_000_000
 
 
 class PlainDensity(Differenced):
-    def __init__(self, model: Model, coordinates: Coordinates, cores: int) -> None:
-        self.model, self.coordinates, self.cores = model, coordinates, cores
+    def __init__(self, model: Model, coordinates: Coordinates) -> None:
+        self.model, self.coordinates = model, coordinates
         spans = [slice(s, s + _ROWS_AT_ONCE) for s in range(0, len(model.rows), _ROWS_AT_ONCE)]
         self.blocks = [(model.rows.take(span), model.observations.take(span)) for span in spans]
 
@@ -37,11 +36,8 @@ class PlainDensity(Differenced):
             return total
 
         blocks = range(len(self.blocks))
-        if self.cores > 1 and len(points) * len(model.rows) > _THREADED_CELLS:
-            with ThreadPoolExecutor(self.cores) as pool:
-                totals = list(pool.map(block_total, blocks))
-        else:
-            totals = list(map(block_total, blocks))
+        is_long = len(points) * len(model.rows) > _THREADED_CELLS
+        totals = in_threads(block_total, blocks) if is_long else list(map(block_total, blocks))
         with np.errstate(all="ignore"):
             totals += model.hypers.log_densities(parameters.theta).values()
             total = model.coefficients.log_densities(beta).sum(axis=1) + np.sum(totals, axis=0)

@@ -4,21 +4,22 @@ import numpy as np
 
 from .._model import Model
 from .._stan.coordinates import Parameters
-from .importance import Proposal
+from .._threads import using_cores
+from .importance import Proposal, resampled
 from .laplace import smallest_survey
 from .marginal_density import MarginalDensity
-from .run import Options
 
 _MOST_WEIGHED = 12  # coordinates; with more, a few hundred weights are mostly noise
 
 
+@using_cores()
 def rough_draws(model: Model, count: int, rng: np.random.Generator) -> Parameters:
     """By importance sampling in few dimensions, and else from the normal law at the mode."""
-    landscape = smallest_survey(model, Options(cores=1), {})
+    landscape = smallest_survey(model, "auto", {})
     space, density = landscape.space, landscape.density
     if space.size <= _MOST_WEIGHED:
         sample = Proposal.at(landscape.modes).sample(density, count, rng)
-        points, chosen = sample.points, sample.resample(count, rng)
+        points, chosen = sample.points, resampled(sample.weights, count, rng)
     else:
         half = np.zeros((count // 2, space.size))
         half[:, : space.theta_axes.stop] = rng.standard_normal((len(half), space.theta_axes.stop))

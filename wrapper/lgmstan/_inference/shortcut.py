@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._engines import Chains, Engine, NutsSettings, StanDensity
-from .._stan.coordinates import Parameters
 from .._stan.series import RADIUS, gains_by_series, series_problem, series_reach
 from .modes import Landscape
 
@@ -28,7 +27,5 @@ def sample_by_series(
     if problem is None:
         return None
     chains = engine.sample(StanDensity(problem), settings)
-    # Found here, since CmdStan is not asked for generated quantities.
-    beta, thetas = (np.concatenate(chains.variables[name]) for name in ("beta", "theta"))
-    draws = Parameters(beta, thetas)
+    draws = coordinates.parameters(model, space.bent(chains.flat))
     return chains if series_reach(model, draws, eta, theta) < 1 - _MARGIN / RADIUS else None

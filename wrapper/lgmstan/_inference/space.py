@@ -6,15 +6,7 @@ import numpy as np
 
 from .._model import Model
 from .._stan.aids import Aids
-from .._stan.coordinates import (
-    Coordinates,
-    Parameters,
-    global_size,
-    raw_size,
-    split_effects,
-    split_raw,
-    term_spans,
-)
+from .._stan.coordinates import Coordinates, Parameters, global_size, raw_size, split_raw
 from .._stan.crossed_data import crossed_problem
 from .._stan.data import Problem, stan_problem
 from .._stan.marginal_data import marginal_problem
@@ -48,22 +40,15 @@ class Space:
         return self.theta_axes.start + self.model.hypers.free.index(position)
 
     def theta(self, points: Floats) -> Floats:
-        bent = self._bent(points[..., : self.theta_axes.stop])
+        bent = self.bent(points[..., : self.theta_axes.stop])
         return self.coordinates.theta(self.model, bent[..., self.theta_axes])
 
-    def _bent(self, points: Floats) -> Floats:
-        bent = points.copy()
+    def bent(self, points: Floats) -> Floats:
+        """The points that stand for the same parameters in the space without aids."""
+        bent = points.copy() if self.aids.bends else points
         for bend in self.aids.bends:
             bent[..., self.axis(bend.position)] = bend(bent[..., self.axis(bend.position)])
         return bent
-
-    def written(self, points: Floats) -> dict[str, Floats]:
-        """The variables that the Stan program makes of these points."""
-        own = self.coordinates.parameters(self.model, self._bent(points))
-        effects = np.zeros((len(points), self.size - self.theta_axes.stop))
-        for term, span in term_spans(self.model):
-            effects[:, span][:, : term.size] = own.effects[term.name].reshape(len(points), -1)
-        return {"beta": own.beta, "theta": own.theta, "effects": effects}
 
     def point(self, theta: Floats, beta_shift: Floats | None = None) -> Floats:
         """With this θ, the coefficients moved by so much, and all else at its centre.
@@ -79,18 +64,12 @@ class Space:
         """Under the names of Stan's parameters block."""
         return split_raw(self.model, points)
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(self.split(np.empty(self.size)))
-
     def problem(self) -> Problem:
         quicker = crossed_problem(self.model, self.coordinates, self.aids)
         return quicker or stan_problem(self.model, self.coordinates, aids=self.aids)
 
-    def parameters(self, written: dict[str, Floats], rng: np.random.Generator) -> Parameters:
-        """From Stan's variables, with draws in their first axis."""
-        effects = split_effects(self.model, written["effects"])
-        return Parameters(written["beta"], written["theta"], effects)
+    def parameters(self, points: Floats, rng: np.random.Generator) -> Parameters:
+        return self.coordinates.parameters(self.model, self.bent(points))
 
 
 @dataclass(frozen=True)
@@ -113,14 +92,11 @@ class MarginalSpace(Space):
     def split(self, points: Floats) -> dict[str, Floats]:
         return {"theta_raw": points}
 
-    def written(self, points: Floats) -> dict[str, Floats]:
-        return {"theta": self.theta(points)}
-
     def problem(self) -> Problem:
         return marginal_problem(self.equations, self.coordinates, self.aids)
 
-    def parameters(self, written: dict[str, Floats], rng: np.random.Generator) -> Parameters:
-        theta = written["theta"]
+    def parameters(self, points: Floats, rng: np.random.Generator) -> Parameters:
+        theta = self.theta(points)
         return Parameters(self.equations.draw_beta(self.equations.given(theta), rng), theta)
 
 

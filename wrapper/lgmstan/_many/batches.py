@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import Future
-from contextlib import AbstractContextManager, ExitStack, closing
+from contextlib import ExitStack, closing
 from typing import Any, ClassVar, Protocol
 
 from .._arguments import whole
 from .._engines import choose_engine, on_main_thread, report_unused_engine
+from .._threads import using_cores
 from .._types import FilePath
 from .checkpoint import open_checkpoint
 from .dispatch import finished_batches
@@ -92,13 +93,6 @@ def run_job(
     return settings.options.seed, tally
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
-    """BLAS rounds differently with more."""
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1, user_api="blas")
-
-
 def _fit_batch(batch: Batch, settings: Settings) -> list[Outcome]:
-    with one_blas_thread():
+    with using_cores(1):
         return batch.fit(settings)

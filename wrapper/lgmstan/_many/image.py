@@ -12,8 +12,9 @@ from .._families import family_named
 from .._model import Model, Spec
 from .._model.table import as_table
 from .._priors.transforms import IDENTITY
+from .._threads import using_cores
 from .._types import Data, FilePath
-from .batches import one_blas_thread, run_job
+from .batches import run_job
 from .checkpoint import rules_in_force
 from .derived import read_derived
 from .gaps import refuse_costly_gaps
@@ -156,7 +157,7 @@ def _shared_noise(asked: Noise | str, model: Model, scan: Scan, usable: Screened
         whole = replace(whole, series=whole.series[:, model.fitted])
     rows, df = model.rows, model.observations.constants["df"]
     survey = NoiseSurvey(whole, df, rows.design, rows.offset)
-    with one_blas_thread():
+    with using_cores(1):
         noise = survey.estimated(smooth=asked == "smooth")
     survey.warn_of_another_law(noise)
     return noise

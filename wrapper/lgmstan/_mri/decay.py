@@ -18,7 +18,6 @@ class Decay(ABC):
     """
 
     program: ClassVar[str]  # the same model in Stan
-    variable: ClassVar[str]  # that program's name for the decay
     quantities: ClassVar[tuple[str, ...]]
     other_maps: ClassVar[tuple[str, ...]] = ()
     extras: ClassVar[int] = 0  # how many numbers of each voxel go into those
@@ -68,5 +67,5 @@ class Decay(ABC):
         """The program's unconstrained parameters."""
 
     @abstractmethod
-    def from_stan(self, reported: Floats) -> Floats:
-        """Draws by coefficients, from draws of the program's `variable`."""
+    def from_stan(self, parameters: Floats) -> Floats:
+        """Draws by coefficients, from draws of the program's parameters, within their bounds."""

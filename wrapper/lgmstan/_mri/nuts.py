@@ -39,6 +39,13 @@ def unconstrained(posterior: VoxelPosterior, points: Floats) -> Floats:
     return np.hstack([points[:, :1], own, points[:, rates.stop :]])
 
 
+def _from_stan(posterior: VoxelPosterior, parameters: Floats) -> Floats:
+    """Points, from Stan's parameters: log S₀, the decay's, and the noise's log if it is free."""
+    end = parameters.shape[1] - posterior.likelihood.has_free_noise
+    rates = posterior.decay.from_stan(parameters[:, 1:end])
+    return np.hstack([parameters[:, :1], rates, parameters[:, end:]])
+
+
 def by_nuts(posterior: VoxelPosterior, start: Sample, seed: int) -> tuple[Floats, list[str]]:
     """Its draws, and the checks that they fail. `start` gives the starts and a first metric."""
     engine = choose_engine("embedded")
@@ -61,14 +68,9 @@ def by_nuts(posterior: VoxelPosterior, start: Sample, seed: int) -> tuple[Floats
             seed=int(rng.integers(2**31)),
             cores=1,
             progress=False,
-            variables=("log_s0", posterior.decay.variable, "noise"),
         )
         chains = engine.sample(density, settings)
-        log_s0, reported, noise = (
-            chains.variables[name].reshape(_CHAINS * draws, -1) for name in settings.variables
-        )
-        log_noise = [np.log(noise)] if posterior.likelihood.has_free_noise else []
-        points = np.hstack([log_s0, posterior.decay.from_stan(reported), *log_noise]).T[None]
+        points = _from_stan(posterior, chains.flat).T[None]
         if not (failures := _failures(posterior, points, chains.statistics["diverging"])):
             break
     return points, failures

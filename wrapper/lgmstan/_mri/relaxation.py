@@ -21,7 +21,7 @@ class Relaxation(Decay):
     Its bounds follow the echo times, and so their unit.
     """
 
-    program = variable = "t2"
+    program = "t2"
     quantities = ("t2",)
     pieces = 3
 
@@ -80,5 +80,5 @@ class Relaxation(Decay):
     def to_stan(self, rates: Floats) -> Floats:
         return special.logit(np.log(self._fastest / rates) / np.log(self._fastest / self._slowest))
 
-    def from_stan(self, reported: Floats) -> Floats:
-        return self._last / reported
+    def from_stan(self, parameters: Floats) -> Floats:
+        return self._last * np.exp(-parameters)

@@ -9,7 +9,7 @@ from .._arguments import whole
 from .._errors import DataWarning, require_choice, warn
 from .._families.fmri import LARGEST_DF
 from .._magnitudes.background import Background, find_background, some_of
-from .._many.batches import one_blas_thread, run_job
+from .._many.batches import run_job
 from .._many.map_files import MapFiles
 from .._many.maps import as_map, save_or_warn
 from .._many.nifti import Scan
@@ -18,6 +18,7 @@ from .._many.screening import Screen, Screened
 from .._many.settings import Settings
 from .._many.status import Status
 from .._many.survey import NoiseSurvey
+from .._threads import using_cores
 from .._types import FilePath
 from .decay import Decay
 from .job import DecayJob, Stack
@@ -65,7 +66,7 @@ def fit_decay(scan: Scan, decay: Decay, request: Request, kind: type[_Maps]) -> 
     is_chosen = inside[tuple(usable.places.T)]
     if isinstance(asked, Noise):
         require_sds(asked, usable.places[is_chosen])
-    with one_blas_thread():
+    with using_cores(1):
         noise, voxels = _surveyed(usable, decay, coils, asked)
     status = np.where(inside, usable.status, np.uint8(Status.OUTSIDE_MASK))
     if request.mask is None:

@@ -31,7 +31,7 @@ class Tensor(Decay):
     largest allowed, which is MD + room.
     """
 
-    program, variable = "dti", "D"
+    program = "dti"
     quantities = ("md", "fa", "ad", "rd")
     other_maps, extras = ("direction", "cone"), 4
     pieces = len(_WIDTHS)
@@ -146,8 +146,9 @@ class Tensor(Decay):
         packed[:, rows == columns] = np.log(packed[:, rows == columns])
         return packed
 
-    def from_stan(self, reported: Floats) -> Floats:
-        tensors = reported.reshape(-1, 3, 3)
+    def from_stan(self, parameters: Floats) -> Floats:
+        odds = parameters.reshape(-1, 3, 3)
+        tensors = self._largest * np.linalg.solve(np.eye(3) + odds, odds)
         return np.column_stack(
             [np.trace(tensors, 0, 1, 2) / 3, np.tensordot(tensors, BASIS, ((1, 2), (1, 2)))]
         )

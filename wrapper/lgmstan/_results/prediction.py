@@ -17,7 +17,7 @@ from .._limits import STORED_DRAWS
 from .._model import Model, Rows, Spec, Term
 from .._model.observations import read_conditions
 from .._model.table import complete_rows, select
-from .._stan.coordinates import draw_chunks
+from .._threads import chunks
 from .._types import Floats, Ints
 from .estimates import Layout
 from .randomness import Randomness
@@ -115,7 +115,7 @@ class Target:
         """Positions in the index, and their draws: rows by draws."""
         parameters = self.posterior.parameters
         theta = self.posterior.model.family_theta(parameters.theta)
-        for part in draw_chunks(len(self.rows), len(self.posterior)):
+        for part in chunks(len(self.rows), len(self.posterior)):
             eta = self.rows.take(part).predictor(parameters.beta, self.effects)
             with np.errstate(over="ignore"):
                 values = outcome(self.observations.take(part), eta, theta)

@@ -13,7 +13,7 @@ from .._errors import InputError, require_choice
 from .._families import CensorableFamily, Censoring, Family, Observations
 from .._inference import Run
 from .._model import Term
-from .._stan.coordinates import draw_chunks
+from .._threads import chunks
 from .._types import Bools, Floats
 from .estimates import Layout
 from .prediction import Outcome, Target
@@ -103,7 +103,7 @@ def r2_table(run: Run, terms: Sequence[Term], probabilities: tuple[float, ...]) 
         return model.rows.predictor(parameters.beta[part], effects)
 
     shares = np.empty(len(posterior))
-    for part in draw_chunks(len(posterior), len(model.rows)):
+    for part in chunks(len(posterior), len(model.rows)):
         theta = model.family_theta(parameters.theta[part])
         with np.errstate(all="ignore"):  # a vague prior's draws can be huge
             expected = family.expected(observations, predictor(part, terms), theta)

@@ -11,7 +11,7 @@ from .._errors import InputError, listing, require_choice, unknown
 from .._limits import STORED_DRAWS
 from .._model import Model, Term
 from .._priors.wishart import covariance_matrix, precision_matrix, sds_and_correlations
-from .._stan.coordinates import draw_chunks
+from .._threads import chunks
 from .._types import Floats
 
 
@@ -82,7 +82,7 @@ def group_means(posterior: Posterior, term: Term) -> pd.DataFrame:
         own, overall = beta + effects[:, 0], np.full(term.units, beta.mean())
     else:
         own, overall = np.empty((len(beta), term.units)), np.zeros(term.units)
-        for part in draw_chunks(len(beta), len(unit)):
+        for part in chunks(len(beta), len(unit)):
             others = {t.name: posterior.effects(t)[part] for t in model.terms if t is not term}
             without = model.rows.predictor(beta[part], others)
             within = without + model.rows.terms[term.name].contribution(effects[part])

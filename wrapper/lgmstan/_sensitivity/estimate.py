@@ -4,6 +4,7 @@ import numpy as np
 
 from .._draws.posterior import Stream, generator
 from .._engines import on_main_thread
+from .._inference.importance import resampled
 from .._inference.rough import rough_draws
 from .._model import Model
 from .._stan.coordinates import Parameters
@@ -35,7 +36,7 @@ def draws_under(other: Model, model: Model, draws: Parameters, seed: int) -> Par
             return draws
         weights = np.exp(log_weights - log_weights.max())
         weights /= weights.sum()
+    rng = generator(seed, Stream.PRIOR)
     if 1 / np.sum(weights**2) > _LEAST_EFFECTIVE_SHARE * len(weights):
-        steps = (np.arange(len(weights)) + 0.5) / len(weights)
-        return take(draws, np.searchsorted(weights.cumsum()[:-1], steps))
-    return on_main_thread(rough_draws, other, _ROUGH_DRAWS, generator(seed, Stream.PRIOR))
+        return take(draws, resampled(weights, len(weights), rng))
+    return on_main_thread(rough_draws, other, _ROUGH_DRAWS, rng)

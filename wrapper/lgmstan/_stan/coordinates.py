@@ -5,13 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._model import Model, Term
+from .._threads import chunks, in_threads
 from .._types import Floats, Ints
 from .conditional import conditional_effects
 from .fields import FieldGuide, below_walls
 from .sources import stretched, variances
 from .theta import followers, from_working, to_working
-
-_CELLS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -61,15 +60,15 @@ class Coordinates:
         beta = self.coefficients(model, beta_raw, theta)
         beta_raw = stretched(model, self.beta_scale, self.sources, beta_raw, theta)
         effects = split_effects(model, innovations.copy())
-        for term, span in term_spans(model):
-            if term.structure:
-                for part in draw_chunks(len(raw), 6 * term.raw_size):
+
+        def fill(part: slice) -> None:
+            for term, span in term_spans(model):
+                if term.structure:
                     effects[term.name][part, 0] = self._field(
                         model, term, theta[part], beta_raw[part], innovations[part, span]
                     )
-                continue
-            guide, values = self.guides[term.name], effects[term.name]
-            for part in draw_chunks(len(raw), term.theta_size * term.units):
+                    continue
+                guide, values = self.guides[term.name], effects[term.name]
                 score = guide.score + np.tensordot(beta_raw[part], guide.slope, 1)
                 for tie in guide.ties:
                     score += tie.weight * effects[tie.term][part, tie.component][:, None, tie.unit]
@@ -80,6 +79,8 @@ class Coordinates:
                     values[part],
                     term.spec.constrained,
                 )
+
+        in_threads(fill, chunks(len(raw), sum(t.theta_size * t.raw_size for t in model.sampled)))
         return Parameters(beta, theta, effects)
 
     def _field(self, model: Model, term: Term, theta: Floats, step: Floats, raw: Floats) -> Floats:
@@ -152,9 +153,3 @@ def split_effects(model: Model, flat: Floats) -> dict[str, Floats]:
         term.name: flat[:, span][:, : term.size].reshape(-1, term.order, term.units)
         for term, span in term_spans(model)
     }
-
-
-def draw_chunks(draws: int, cells_per_draw: int) -> list[slice]:
-    """Runs of draws whose temporary arrays stay small."""
-    step = max(1, _CELLS_AT_ONCE // max(cells_per_draw, 1))
-    return [slice(start, start + step) for start in range(0, draws, step)]

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._model import Model, Term
+from .._threads import chunks, in_threads
 from .._types import Floats, Ints
 from .condense import Condensed, condense
 from .conditional import conditional_effects, unit_information, unit_scores
-from .coordinates import Parameters, draw_chunks
+from .coordinates import Parameters
 from .normal_equations import NormalEquations
 
 
@@ -49,7 +50,8 @@ def draw_integrated(
     rows, observations = condensed.rows, condensed.observations
     gram, layer_stratum = gram_layers(condensed, term)
     effects = rng.standard_normal((len(parameters.beta), term.order, term.units))
-    for part in draw_chunks(len(effects), max(len(rows), gram.size)):
+
+    def fill(part: slice) -> None:
         theta = parameters.theta[part]
         others = {other.name: parameters.effects[other.name][part] for other in model.sampled}
         residual = observations.y - rows.predictor(parameters.beta[part], others)
@@ -62,4 +64,6 @@ def draw_integrated(
             effects[part],
             term.spec.constrained,
         )
+
+    in_threads(fill, chunks(len(effects), max(len(rows), gram.size)))
     return effects

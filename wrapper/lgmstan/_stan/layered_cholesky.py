@@ -4,6 +4,7 @@ No two columns of a layer may be linked, so each step is a few operations on who
 The columns after the last layer are factored densely.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any
@@ -13,6 +14,8 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from .._types import Floats, Ints
+
+_SMALL = 40  # past this size, the copies that NumPy makes cost more than a loop in Python
 
 
 @dataclass(frozen=True)
@@ -148,8 +151,11 @@ def _added(adder: Any, values: Floats) -> Floats:
 
 
 def cholesky_each(matrices: Floats) -> Floats:
-    """In place, from the lower triangles. Unlike NumPy's, one failure spoils no other."""
-    for matrix in matrices if matrices.size else ():
+    """From the lower triangles, which it may overwrite. One that fails gives NaN alone."""
+    if matrices.shape[-1] <= _SMALL:
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(matrices)
+    for matrix in matrices:
         factor, failure = lapack.dpotrf(matrix, lower=1, overwrite_a=1)
         matrix[:] = np.nan if failure else factor
     return matrices

@@ -1,5 +1,6 @@
 """A Gaussian model given θ: its likelihood with β and the effects integrated out, and their law."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -9,8 +10,8 @@ from scipy import sparse
 
 from .._model import Model, Term
 from .._priors.wishart import pack, packed_entries, precision_factor, precision_matrix
+from .._threads import chunks, in_threads
 from .._types import Floats, Ints
-from .coordinates import draw_chunks
 from .layered_cholesky import Factors, Pattern, cholesky_each
 from .nest import find_nest
 
@@ -35,6 +36,16 @@ class Given:
 
     def take(self, rows: Ints) -> Self:
         return type(self)(self.log_likelihood[rows], self.factor[rows])
+
+    @property
+    def rows(self) -> Floats:
+        """All the numbers, in one row for each θ."""
+        return np.column_stack([self.log_likelihood, self.factor.reshape(len(self.factor), -1)])
+
+    @classmethod
+    def from_rows(cls, rows: Floats) -> Self:
+        size = math.isqrt(rows.shape[1] - 1)
+        return cls(rows[:, 0], rows[:, 1:].reshape(-1, size, size))
 
 
 class NormalEquations:
@@ -100,7 +111,7 @@ class NormalEquations:
     def _chunks(self, count: int, sides: int) -> list[slice]:
         pattern = self._parts[0]
         links = max(len(layer.links) for layer in pattern.layers)
-        return draw_chunks(count, 4 * max(pattern.cells, sides * max(links, pattern.size)))
+        return chunks(count, 2 * max(pattern.cells, sides * max(links, pattern.size)))
 
     @np.errstate(all="ignore")
     def given(self, theta: Floats) -> Given:
@@ -110,12 +121,15 @@ class NormalEquations:
             diagonal = precision_factor(model.term_theta(term, theta)).diagonal(axis1=1, axis2=2)
             total += term.units * np.log(diagonal).sum(axis=1)
         left = np.tensordot(tau, self.border_gram, 1) + self.border_prior
-        for part in self._chunks(len(theta), left.shape[1]) if model.terms else ():
+
+        def eliminate(part: slice) -> None:
             factors = self._factors(theta[part])
             shared = np.tensordot(tau[part], self.shared_gram, 1)
             explained = factors.solve_forward(shared.swapaxes(0, 1)).swapaxes(0, 1)
             left[part] -= explained.mT @ explained
             total[part] -= factors.log_diagonal
+
+        in_threads(eliminate, self._chunks(len(theta), left.shape[1]) if model.terms else [])
         factor = cholesky_each(left)
         diagonal = factor.diagonal(axis1=1, axis2=2)
         total -= np.log(diagonal[:, :-1]).sum(axis=1) + diagonal[:, -1] ** 2 / 2
@@ -133,15 +147,16 @@ class NormalEquations:
         whitened = (beta - self.center) @ self.triangle.T
         residual = np.column_stack([-whitened, np.ones(len(beta))])  # in the border's columns
         effects = rng.standard_normal((len(beta), self.nest.starts[-1]))
-        for draws in _equal_rows(theta):
-            for part in self._chunks(*draws.shape):
-                own, first = draws[part], theta[draws[part, 0]]
-                factors = self._factors(first)
-                score = np.tensordot(self._tau(first), self.shared_gram, 1) @ residual[own].mT
-                right = factors.solve_forward(score.swapaxes(0, 1)) + np.moveaxis(
-                    effects[own], 2, 0
-                )
-                effects[own] = np.moveaxis(factors.solve_back(right), 0, 2)
+
+        def fill(draws: Ints) -> None:
+            first = theta[draws[:, 0]]
+            factors = self._factors(first)
+            score = np.tensordot(self._tau(first), self.shared_gram, 1) @ residual[draws].mT
+            right = factors.solve_forward(score.swapaxes(0, 1)) + np.moveaxis(effects[draws], 2, 0)
+            effects[draws] = np.moveaxis(factors.solve_back(right), 0, 2)
+
+        tables = _equal_rows(theta)
+        in_threads(fill, [own[part] for own in tables for part in self._chunks(*own.shape)])
         parts = np.split(effects, self.nest.starts[1:-1], axis=1)
         return {
             term.name: part.reshape(-1, term.order, term.units)

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._model import Model
+from .._threads import chunks
 from .._types import Bools, Floats
-from .coordinates import Parameters, draw_chunks
+from .coordinates import Parameters
 from .data import Problem, to_json
 
 RADIUS = 7.0  # the posterior sds, to each side of the mode, that a series must cover
@@ -67,7 +68,7 @@ def series_reach(model: Model, draws: Parameters, eta: Floats, theta: Floats) ->
     middle, radius = _middle_and_radius(theta)
     reach = np.abs(draws.theta[:, 0] - middle).max() / radius
     middle, radius = _middle_and_radius(eta)
-    for part in draw_chunks(len(draws.beta), len(model.rows)):
+    for part in chunks(len(draws.beta), len(model.rows)):
         distances = np.abs(model.rows.predictor(draws.beta[part], {}) - middle) / radius
         reach = max(reach, distances.max())
     return float(reach)

@@ -1,0 +1,56 @@
+"""NumPy's work, a part at a time and on several cores.
+
+The parts never depend on the number of cores, so neither do the results. BLAS's own threads would
+change the rounding, and they spin after each call on the cores that the chains need.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from functools import cache
+from typing import Any, TypeVar
+
+from ._system import usable_cores
+
+_CELLS_AT_ONCE = 250_000
+_MOST_THREADS = 8  # each has temporary arrays of its own, and memory is soon the limit
+_cores: ContextVar[int | None] = ContextVar("cores", default=None)
+_Part = TypeVar("_Part")
+_Result = TypeVar("_Result")
+
+
+def chunks(count: int, cells_each: int) -> list[slice]:
+    """Runs of draws or rows whose temporary arrays stay small."""
+    step = max(1, _CELLS_AT_ONCE // max(cells_each, 1))
+    return [slice(start, start + step) for start in range(0, count, step)]
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401 - only the libraries that are loaded are found
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def using_cores(count: int | None = None) -> Iterator[None]:
+    """Within this, `in_threads` takes so many cores, or as many as before, and BLAS takes one."""
+    token = _cores.set(count or _cores.get())
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _cores.reset(token)
+
+
+def in_threads(function: Callable[[_Part], _Result], parts: Sequence[_Part]) -> list[_Result]:
+    """A caller that is itself a thread is left to work alone, as it has others beside it."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if len(parts) < 2 or not is_main or (cores := _cores.get() or usable_cores()) == 1:
+        return [function(part) for part in parts]
+    caller = copy_context()  # which holds NumPy's errstate
+    with using_cores(), ThreadPoolExecutor(min(cores, _MOST_THREADS)) as pool:
+        return list(pool.map(lambda part: caller.copy().run(function, part), parts))
