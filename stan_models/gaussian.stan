@@ -44,6 +44,13 @@ transformed data {
       reject("gram and gram_stratum do not match unit_loading, weight and stratum");
     }
   }
+  // After a rotation, a lone effect may reach only the first row of its unit.
+  int is_row_variance = 0;
+  array[M] int first_row = rep_array(1, M);
+  if (K == 1 && !integrated_constrained) {
+    first_row = head(unit_start, M);
+    is_row_variance = reaches_first_rows_only(unit_loading[ : , 1], unit_start);
+  }
   // A rotation leaves few rows, rows that hold only a residual, or merged units.
   int are_rotated = N <= S * (P + 1) || has_empty_row(X) || has_empty_row(unit_loading)
                     || sum(unit_copies) > M;
@@ -67,7 +74,13 @@ model {
   vector[S] tau = exp(log_tau);
   vector[N] precision = weight .* tau[stratum];
   vector[N] residual = y - eta;
-  if (K > 0) {
+  if (is_row_variance) {
+    vector[M] own = precision[first_row];
+    vector[M] inflation
+      = 1 + exp(-theta[integrated_theta]) * own .* square(unit_loading[first_row, 1]);
+    precision[first_row] = own ./ inflation;
+    target += -0.5 * dot_product(unit_copies, log(inflation));
+  } else if (K > 0) {
     vector[K_packed] own_theta = segment(theta, integrated_theta, K_packed);
     matrix[K, K] L = precision_factor(own_theta, K);
     target += term_log_prior(theta, L, integrated_theta, theta_prior, theta_param);

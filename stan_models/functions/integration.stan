@@ -54,6 +54,18 @@ int grams_match(data array[] matrix gram, data array[,] int gram_stratum, data m
   return 1;
 }
 
+/** Whether every unit has rows, and a loading of 0 in all but the first. */
+int reaches_first_rows_only(data vector loading, data array[] int unit_start) {
+  int m = size(unit_start) - 1;
+  vector[m + 1] starts = to_vector(unit_start);
+  if (min(tail(starts, m) - head(starts, m)) == 0) {
+    return 0;
+  }
+  vector[rows(loading)] others = loading;
+  others[head(unit_start, m)] = zeros_vector(m);
+  return max(abs(others)) == 0;
+}
+
 /** Whether a matrix that has entries has a row of zeros. */
 int has_empty_row(data matrix x) {
   return num_elements(x) > 0 ? min(rows_dot_self(x)) == 0 : 0;

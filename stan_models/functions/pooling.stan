@@ -27,7 +27,7 @@ int nu0_count(data int first, data int last, data int strata, data real alpha) {
 vector nu0_log_weights(vector log_tau, real log_sigma0_sq, data vector nu0,
                        data vector base_weights) {
   vector[rows(log_tau)] log_ratio = log_tau + log_sigma0_sq;
-  return base_weights - 0.5 * sum(expm1(log_ratio) - log_ratio) * nu0;
+  return base_weights - 0.5 * (sum(exp(log_ratio)) - sum(log_ratio) - rows(log_tau)) * nu0;
 }
 
 /** Whether stratum_rows counts each stratum's rows. A loop over them would be slow to set up. */

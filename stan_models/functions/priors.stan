@@ -3,6 +3,7 @@
 // The codes of theta_prior. hyper/data.stan lists them with their parameters.
 int pc_alphaw_code() { return 8; }
 int lkj_code() { return 10; }
+int last_prior_code() { return 10; }
 
 /** exp(theta) ~ Gamma(shape, rate). */
 real loggamma_log_prior(vector theta, data vector shape, data vector rate) {
@@ -51,7 +52,7 @@ real coded_log_prior(vector theta, data int code, data vector a, data vector b) 
         total += pc_mgamma_log_prior(own, a[n]);
       } else if (code == pc_alphaw_code()) {
         total += pc_alphaw_working_log_prior(own, a[n]);
-      } else {
+      } else if (code == 9) {
         total += pc_cor1_log_prior(own, a[n]);
       }
     }
@@ -68,9 +69,9 @@ real coded_log_prior(vector theta, data int code, data vector a, data vector b) 
 real scalar_log_priors(vector theta, data matrix param, data array[] int sorted,
                        data array[] int code_start) {
   real total = 0;
-  for (code in 1 : (lkj_code() - 1)) {
+  for (code in 1 : last_prior_code()) {
     int count = code_start[code + 1] - code_start[code];
-    if (count > 0) {
+    if (count > 0 && code != lkj_code()) {
       array[count] int at = segment(sorted, code_start[code], count);
       vector[count] own = theta[at];
       total += coded_log_prior(own, code, param[at, 1], param[at, 2]);
@@ -99,7 +100,7 @@ int is_valid_prior(int code, real a, real b) {
 /** The positions that have a code other than 0, in the order of their codes. */
 array[] int sorted_by_code(array[] int codes) {
   array[size(codes) - count_equal(codes, 0)] int sorted;
-  array[lkj_code() + 1] int next = run_starts(occurrences(codes, lkj_code()));
+  array[last_prior_code() + 1] int next = run_starts(occurrences(codes, last_prior_code()));
   for (h in 1 : size(codes)) {
     if (codes[h] > 0) {
       sorted[next[codes[h]]] = h;

@@ -11,6 +11,6 @@
 // One with an LKJ prior has the codes of its k sds, then code 10 for each correlation, with eta
 // and 0 (or that entry of a basis: see functions/lkj.stan).
 int<lower=0> H;
-array[H] int<lower=0, upper=10> theta_prior;
+array[H] int<lower=0, upper=last_prior_code()> theta_prior;
 matrix[H, 2] theta_param;
 array[H] int<lower=0, upper=1> theta_fixed;  // 1 holds it at theta_center
