@@ -86,11 +86,12 @@ def test_a_call_gets_no_reply_but_its_own():
         def out_of_time(*_):
             raise TimeoutError
 
+        interrupt = f'os.kill({os.getpid()}, {signal.SIGUSR1:d})'
         for handler in (signal.default_int_handler, out_of_time):
             helper = on_main_thread(os.getpid)
             signal.signal(signal.SIGUSR1, handler)
             try:
-                on_main_thread(os.system, f'kill -USR1 {os.getpid()}; sleep 60')
+                on_main_thread(exec, f'import os, time; {interrupt}; time.sleep(60)', {})
             except (KeyboardInterrupt, TimeoutError) as error:
                 print(type(error).__name__, os.path.exists(f'/proc/{helper}'), flush=True)
         helper = on_main_thread(os.getpid)

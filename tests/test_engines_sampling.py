@@ -141,6 +141,8 @@ ISLANDS = {0: [1], 1: [0], 2: [3, 4], 3: [2], 4: [2], 5: [], 6: []}
         ("f(row, model='rw1')", {}),
         ("x + f(t, model='rw2', cyclic=True) + (1 | g)", {}),
         ("f(two, model='ar1')", {}),
+        ("x + f(t, model='rw1')", {}),
+        ("0 + f(g, model='ar1')", {}),
         ("f(g, model='besag') + f(t, model='ar1')", {"graphs": {"g": ISLANDS}}),
         ("f(row, model='ar1') + f(g, model='bym2')", {"graphs": {"g": RING}}),
     ],

@@ -121,6 +121,26 @@ def test_integrated_slopes_beside_a_sampled_term(data):
     assert_log_density(expected, "y ~ (1 | h) + (1 + x | g)", data, scale="w")
 
 
+@pytest.mark.parametrize("strata", [None, "g", "s"])
+@pytest.mark.parametrize("term", ["(1 | g)", "(0 + x | g)", "f(i, n=12)"])
+def test_an_integrated_iid_term(data, term, strata):
+    """It only adds to one rotated row's variance, unless a unit meets several strata or no row."""
+    stratum = data[strata] if strata else np.zeros(len(data), dtype=int)
+    loading = np.eye(12)[data.i - 1] if "i" in term else np.eye(8)[data.g]
+    loading = loading * data.x.to_numpy()[:, None] if "x" in term else loading
+
+    def expected(beta, theta, _):
+        covariance = np.exp(-theta[-1]) * np.eye(loading.shape[1])
+        noise = 1 / (data.w * np.exp(theta[stratum]))
+        return (
+            marginal(data, beta[0] + beta[1] * data.o, loading, covariance, noise)
+            + vague(beta[1])
+            + loggamma(theta)
+        )
+
+    assert_log_density(expected, f"y ~ o + {term}", data, strata=strata, weights="w")
+
+
 def test_units_with_one_design_are_merged_without_loss():
     rng = np.random.default_rng(2)
     data = pd.DataFrame({"g": np.repeat(np.arange(40), 3), "t": np.tile([0.0, 1, 3], 40)})

@@ -22,7 +22,8 @@ SD_LAWS = [
     (scalar.PcPrec(2, 0.1), stats.expon(scale=2 / np.log(10))),
 ]
 COMPLEXITY = [scalar.PcDof(15, 0.5), scalar.PcMgamma(7), scalar.PcAlphaw(5), scalar.PcCor1(0, 0.9)]
-LAWS = [scalar.HalfT(scale=20, df=3), *(prior for prior, _ in SD_LAWS), *COMPLEXITY]
+ON_THETA = [scalar.LogGamma(2, 0.5), scalar.Normal(1, 0.3)]
+LAWS = [*ON_THETA, scalar.HalfT(scale=20, df=3), *(prior for prior, _ in SD_LAWS), *COMPLEXITY]
 
 
 @pytest.mark.parametrize(("prior", "law"), SD_LAWS, ids=lambda value: getattr(value, "name", ""))
@@ -116,6 +117,7 @@ def test_stan_has_the_same_densities_and_their_gradients():
         f"functions {{ {functions} }} data {{ int code; vector[1] a; vector[1] b; }}"
         "parameters { vector[1] theta; } model { target += coded_log_prior(theta, code, a, b); }"
     )
+    assert {type(law) for law in LAWS} == {type(law) for law in scalar._LAWS}
     grid = np.array([-6, -1, 1e-3, 0.4, 3, 8, 15])
     for prior in LAWS:
         a, b = [*prior.stan_param, 0][:2]

@@ -6,10 +6,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from lgmstan._many.workers import Workers, choose_workers
 from lgmstan._system import written_atomically
+from lgmstan._threads import using_cores
 
 from .fitting import Checks
 from .laws import FmriSurv
@@ -61,7 +60,7 @@ def _cached(scenario: Scenario, plan: Plan, pool: Workers, folder: Path) -> list
 
 def _replicate(scenario: Scenario, plan: Plan, number: int) -> Replication:
     try:
-        with threadpool_limits(1, user_api="blas"):  # BLAS rounds differently with more threads
+        with using_cores(1):
             return replicate(scenario, plan.seed, number, plan.draws)
     except Exception as error:
         error.add_note(f"In replication {number} of {scenario.name!r}, with {plan}.")

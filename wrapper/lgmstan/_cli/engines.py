@@ -86,7 +86,9 @@ def compile_programs(names: tuple[str, ...]) -> None:
     cmdstan = CmdStan()
     # A family's other programs are named after it, as in gaussian_marginal.
     known = sorted(path.stem for path in stan_include_path().glob("*.stan"))
-    wanted = [own for own in known if own.partition("_")[0] in (names or FAMILIES)]
+    starts = tuple(f"{name}_" for name in names or FAMILIES)
+    starts += ("gaussian_",) * ("lognormal" in names)  # which serve the logs
+    wanted = [own for own in known if own in (names or FAMILIES) or own.startswith(starts)]
     for number, program in enumerate(wanted, start=1):
         if not cmdstan.cached_path(program, lean=True).exists():
             say(f"Compiling {program}.stan ({number} of {len(wanted)}), for one to three minutes.")

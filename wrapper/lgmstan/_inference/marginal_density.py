@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._stan.border import Given
 from .._stan.coordinates import Parameters
-from .._stan.normal_equations import Given
 from .._stan.theta import working_log_prior
 from .._types import Floats, Ints
 from .differences import Differenced

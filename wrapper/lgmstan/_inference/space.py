@@ -6,11 +6,13 @@ import numpy as np
 
 from .._model import Model
 from .._stan.aids import Aids
+from .._stan.border import LARGEST_CANCELLED, Equations
 from .._stan.coordinates import Coordinates, Parameters, global_size, raw_size, split_raw
 from .._stan.crossed_data import crossed_problem
 from .._stan.data import Problem, stan_problem
+from .._stan.integrated import equations_of
 from .._stan.marginal_data import marginal_problem
-from .._stan.normal_equations import LARGEST_CANCELLED, NormalEquations
+from .._stan.markov import suits_markov_program
 from .._types import Floats
 from .variances import Variances
 
@@ -76,7 +78,7 @@ class Space:
 class MarginalSpace(Space):
     """A point holds the free θ alone. All else is integrated out, and drawn back given θ."""
 
-    equations: NormalEquations
+    equations: Equations
 
     @property
     def size(self) -> int:
@@ -110,7 +112,7 @@ def is_integrable(model: Model) -> bool:
     hypers = model.hypers
     return (
         model.family.is_conjugate
-        and is_plain
+        and (is_plain or suits_markov_program(model))
         and is_small
         and bool(hypers.free)
         and not hypers.pooling
@@ -118,19 +120,16 @@ def is_integrable(model: Model) -> bool:
 
 
 def has_funnel(model: Model) -> bool:
-    """Whether gaussian.stan would be left with one. It integrates one term out, and if that has
-    many units, the coefficients' spread hardly depends on θ."""
-    return len(model.terms) > 1 or any(term.units <= _FEW_UNITS for term in model.terms)
+    """Whether gaussian.stan would be left with one. It integrates one iid or correlated term
+    out, and if that has many units, the coefficients' spread hardly depends on θ."""
+    return bool(model.sampled) or any(term.units <= _FEW_UNITS for term in model.terms)
 
 
 def marginal_space(model: Model, pilot: Coordinates) -> MarginalSpace | None:
     """None where the noise can be so small beside the rest that too many digits would be lost."""
     variances = Variances(model, pilot.theta_center)
     tightest = np.fmax(pilot.theta_center, variances.theta(frozenset(variances.collapsible)))
-    equations = NormalEquations(model)
-    of_terms = variances.total_of_terms * model.observations.stratum_totals(
-        model.observations.weight
-    )
-    squares = np.maximum(equations.border_gram[:, -1, -1], of_terms)
+    equations = equations_of(model)
+    squares = equations.cancelled_squares(variances.total_of_terms)
     cancelled = np.exp(tightest[model.hypers.strata]) @ squares
     return MarginalSpace(model, pilot, equations) if cancelled <= LARGEST_CANCELLED else None

@@ -56,6 +56,10 @@ class Ar1(Structure):
     def rank(self) -> int:
         return len(self) - self.constrained
 
+    @property
+    def markov_places(self) -> Floats | None:
+        return None if self.constrained else self.steps
+
     def rough_theta(self, variance: float) -> Floats:
         # Neighbours then have a correlation near 0.6, however many steps lie between them.
         return np.log([1 / variance, 4 * np.median(np.diff(self.steps))])

@@ -79,6 +79,11 @@ class Structure(ABC):
         """What the constraints leave of the prior's null space."""
         return []
 
+    @property
+    def markov_places(self) -> Floats | None:
+        """Where the nodes lie, if it is one of the two models of gaussian_markov.stan."""
+        return None
+
     def _flat_level(self, values: Floats, name: str) -> Flat:
         return Flat(
             values, name, "Leave constr=True, or drop the intercept with 0 + in the formula."

@@ -5,11 +5,12 @@ from scipy import sparse
 
 from .._model import Model
 from .aids import Aids
+from .border import LARGEST_CANCELLED
 from .condense import Condensed
 from .conditional import unit_information
 from .coordinates import Coordinates
 from .data import Problem, predictor_data, to_json
-from .normal_equations import LARGEST_CANCELLED, loading_matrix
+from .normal_equations import loading_matrix
 
 _MANY_ROWS = 3000  # with fewer, gaussian.stan's passes over them cost little
 

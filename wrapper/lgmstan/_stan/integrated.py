@@ -7,9 +7,11 @@ import numpy as np
 from .._model import Model, Term
 from .._threads import chunks, in_threads
 from .._types import Floats, Ints
+from .border import Equations
 from .condense import Condensed, condense
 from .conditional import conditional_effects, unit_information, unit_scores
 from .coordinates import Parameters
+from .markov import MarkovEquations
 from .normal_equations import NormalEquations
 
 
@@ -32,12 +34,17 @@ def gram_layers(condensed: Condensed, term: Term) -> tuple[Floats, Ints]:
     return gram.reshape(-1, depth, units).swapaxes(0, 1), layer_stratum
 
 
+def equations_of(model: Model) -> Equations:
+    """For a model whose terms can all be integrated out."""
+    return MarkovEquations(model) if model.structured else NormalEquations(model)
+
+
 def draw_missing(
     model: Model, parameters: Parameters, rng: np.random.Generator
 ) -> dict[str, Floats]:
     """The effects of the terms that were integrated out: the largest, or all of them."""
     if any(term.name not in parameters.effects for term in model.sampled):
-        return NormalEquations(model).draw_effects(parameters.beta, parameters.theta, rng)
+        return equations_of(model).draw_effects(parameters.beta, parameters.theta, rng)
     term = model.integrated
     return {term.name: draw_integrated(model, term, parameters, rng)} if term else {}
 

@@ -1,4 +1,4 @@
-"""The data block of gaussian_marginal.stan. Stan counts from 1."""
+"""The data blocks of the programs that move θ alone. Stan counts from 1."""
 
 from itertools import combinations_with_replacement
 from typing import Any
@@ -8,10 +8,12 @@ import numpy as np
 from .._model import Model
 from .._types import Floats, Ints
 from .aids import Aids
+from .border import Equations
 from .condense import group_triangles
 from .coordinates import Coordinates
 from .crossed_data import suits_crossed_program
 from .data import Problem, theta_data, to_json
+from .markov import MarkovEquations
 from .nest import Nest, find_nest
 from .normal_equations import NormalEquations
 
@@ -32,9 +34,16 @@ def suits_marginal_program(model: Model) -> bool:
     return work < _SLIGHT_WORK + 20 * rows + (25 + coefficients) * effects
 
 
-def marginal_problem(equations: NormalEquations, coordinates: Coordinates, aids: Aids) -> Problem:
-    model, terms = equations.model, equations.nest.terms
-    data = theta_data(model, coordinates, aids) | _nest(equations) | _root(equations)
+def marginal_problem(equations: Equations, coordinates: Coordinates, aids: Aids) -> Problem:
+    model = equations.model
+    data = theta_data(model, coordinates, aids)
+    if isinstance(equations, MarkovEquations):
+        return Problem(
+            "gaussian_markov", to_json(data | equations.stan_data()), len(equations.means)
+        )
+    assert isinstance(equations, NormalEquations)
+    terms = equations.nest.terms
+    data |= _nest(equations) | _root(equations)
     data |= {
         "S": model.observations.strata,
         "stratum_rows": model.observations.stratum_sizes,

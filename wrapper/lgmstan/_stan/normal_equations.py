@@ -1,9 +1,7 @@
-"""A Gaussian model given θ: its likelihood with β and the effects integrated out, and their law."""
+"""A Gaussian model with iid and correlated terms, given θ, by a sparse Cholesky factor."""
 
-import math
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,12 +10,9 @@ from .._model import Model, Term
 from .._priors.wishart import pack, packed_entries, precision_factor, precision_matrix
 from .._threads import chunks, in_threads
 from .._types import Floats, Ints
-from .layered_cholesky import Factors, Pattern, cholesky_each
+from .border import Equations, Given
+from .layered_cholesky import Factors, Pattern
 from .nest import find_nest
-
-# With sums of products, the response's sum of squares cancels in the log density. This much of
-# it, in the noise's variance, leaves six decimals.
-LARGEST_CANCELLED = 1e10
 
 
 def loading_matrix(model: Model, term: Term, width: int) -> Any:
@@ -27,59 +22,23 @@ def loading_matrix(model: Model, term: Term, width: int) -> Any:
     return sparse.csr_array((own.loading.ravel(), cells), (count, width))
 
 
-@dataclass(frozen=True)
-class Given:
-    """What follows from each θ of the first axis."""
-
-    log_likelihood: Floats  # up to a constant
-    factor: Floats  # of the border's Schur complement: β's precision, above a row for its mean
-
-    def take(self, rows: Ints) -> Self:
-        return type(self)(self.log_likelihood[rows], self.factor[rows])
-
-    @property
-    def rows(self) -> Floats:
-        """All the numbers, in one row for each θ."""
-        return np.column_stack([self.log_likelihood, self.factor.reshape(len(self.factor), -1)])
-
-    @classmethod
-    def from_rows(cls, rows: Floats) -> Self:
-        size = math.isqrt(rows.shape[1] - 1)
-        return cls(rows[:, 0], rows[:, 1:].reshape(-1, size, size))
-
-
-class NormalEquations:
-    """Sums of weighted products, stratum by stratum, of the effects' loadings and the border.
-
-    The border is the design made orthonormal, then what least squares leaves of the response.
-    That saves the digits of a calendar year, or of a response far from 0.
-    """
+class NormalEquations(Equations):
+    """Sums of weighted products, stratum by stratum, of the effects' loadings and the border."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.nest = model, find_nest(model)
-        observations, rows = model.family.normal_observations(model.observations), model.rows
-        basis, self.triangle = np.linalg.qr(rows.design)
-        self.whitening = np.linalg.inv(self.triangle)
-        response = observations.y - rows.offset
-        self.center = self.whitening @ (basis.T @ response)
-        border = np.column_stack([basis, response - rows.design @ self.center])
+        super().__init__(model)
+        self.nest, border, rows = find_nest(model), self.border, model.rows
         blocks = [loading_matrix(model, term, term.size) for term in self.nest.terms]
         loadings = sparse.hstack(blocks or [sparse.csr_array((len(rows), 0))], format="csr")
-        weights = observations.weights_by_stratum
+        weights = self.observations.weights_by_stratum
         weighted = [loadings.T.multiply(weight).tocsr() for weight in weights]
         self.effects_gram = [own @ loadings for own in weighted]
         self.shared_gram = np.array([own @ border for own in weighted])
         self.border_gram = np.array([(border.T * weight) @ border for weight in weights])
 
-    @cached_property
-    def border_prior(self) -> Floats:
-        prior = self.model.coefficients
-        rows = np.column_stack(
-            [prior.contrast @ self.whitening, prior.mean - prior.contrast @ self.center]
-        )
-        gram = (rows.T * prior.precision) @ rows
-        gram[-1, -1] += 1  # a constant in the log density, which lets a perfect fit be factored
-        return gram
+    def cancelled_squares(self, variance_of_terms: float) -> Floats:
+        weights = self.observations.stratum_totals(self.observations.weight)
+        return np.maximum(self.border_gram[:, -1, -1], variance_of_terms * weights)
 
     @cached_property
     def _parts(self) -> tuple[Pattern, Any]:
@@ -130,22 +89,13 @@ class NormalEquations:
             total[part] -= factors.log_diagonal
 
         in_threads(eliminate, self._chunks(len(theta), left.shape[1]) if model.terms else [])
-        factor = cholesky_each(left)
-        diagonal = factor.diagonal(axis1=1, axis2=2)
-        total -= np.log(diagonal[:, :-1]).sum(axis=1) + diagonal[:, -1] ** 2 / 2
-        return Given(np.where(np.isfinite(total), total, -np.inf), factor)
-
-    def draw_beta(self, given: Given, rng: np.random.Generator) -> Floats:
-        right = given.factor[:, -1, :-1] + rng.standard_normal(given.factor[:, -1, :-1].shape)
-        whitened = np.linalg.solve(given.factor[:, :-1, :-1].mT, right[..., None])[..., 0]
-        return self.center + whitened @ self.whitening.T
+        return Given.of(total, left)
 
     def draw_effects(
         self, beta: Floats, theta: Floats, rng: np.random.Generator
     ) -> dict[str, Floats]:
-        """One exact draw for each draw of β and θ. Draws with equal θ share a factor."""
-        whitened = (beta - self.center) @ self.triangle.T
-        residual = np.column_stack([-whitened, np.ones(len(beta))])  # in the border's columns
+        """Draws with equal θ share a factor."""
+        residual = self.residual(beta)
         effects = rng.standard_normal((len(beta), self.nest.starts[-1]))
 
         def fill(draws: Ints) -> None:
