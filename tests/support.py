@@ -26,7 +26,7 @@ ENGINES = ["embedded", pytest.param("cmdstan", marks=needs_cmdstan)]
 
 
 def _converging(function, *arguments, **options):
-    """Any doubt about convergence fails the test. Priors are judged in test_conflict.py."""
+    """Any doubt about convergence fails the test. Priors are judged in test_sensitivity.py."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", lgmstan.PriorConflictWarning)

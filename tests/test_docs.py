@@ -61,6 +61,7 @@ def test_every_public_function_documents_its_arguments():
             assert re.search(rf"\b{argument}[:,]", function.__doc__), (function.__name__, argument)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "arguments", "printed"),
     [

@@ -115,7 +115,8 @@ def test_a_term_in_time_is_a_line_with_its_band():
     rng, days = np.random.default_rng(1), pd.date_range("2024-01-01", periods=30, tz="Asia/Tokyo")
     table = pd.DataFrame({"y": rng.normal(np.sin(np.arange(30) / 5), 0.2), "day": days})
     table = table.assign(g=np.arange(30) % 3, y=table.y.mask(table.index > 26))[::-1]
-    fit = quietly(lgmstan.fit, "y ~ f(day, model='rw1') + (1 | g)", table, priors="scaled")
+    formula = "y ~ f(day, model='rw1') + (1 | g)"
+    fit = quietly(lgmstan.fit, formula, table, priors="scaled", warmup=100, draws=200)
     effects, (axes,) = fit.random("day"), fit.plot("effects").axes
     times, means = axes.lines[0].get_data()
     assert_array_equal(times, days.tz_localize(None))

@@ -32,7 +32,7 @@ def _refuse_flat_priors(model: Model) -> None:
         )
     # The directions of β that move one prior and no other.
     directions = np.linalg.inv(priors.contrast)
-    # Release 1 tried each alone, and what it stored must still open.
+    # Under the rules of format 1 each is tried alone, so that every such file opens.
     for positions in [flat] if model.spec.rules > 1 else flat[:, None]:
         columns = model.rows.design @ directions[:, positions]
         if found := separation_along(model, columns, [names[p] for p in positions]):

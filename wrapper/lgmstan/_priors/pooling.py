@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from .._threads import chunks
 from .._types import Floats
 
 LARGEST_NU0 = 5000
-_CELLS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ class Pooling:
     def _log_weights(self, log_tau: Floats, log_sigma0_sq: Floats) -> Iterator[Floats]:
         values, base = self.base_weights(log_tau.shape[1])
         spread = strata_spread(log_tau, log_sigma0_sq)
-        for part in np.array_split(spread, 1 + len(spread) * len(values) // _CELLS_AT_ONCE):
-            yield base - np.outer(part, values)
+        for part in chunks(len(spread), len(values)):
+            yield base - np.outer(spread[part], values)
 
     def log_density(self, log_tau: Floats, log_sigma0_sq: Floats) -> Floats:
         """Of each row of log precisions, with ν₀ summed out."""
