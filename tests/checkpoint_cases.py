@@ -29,7 +29,7 @@ def groups(checkpoint):
 
 
 def image(checkpoint):
-    """Its second voxel has a value just below 0, which a checkpoint of format 1 holds as not fitted."""
+    """Its second voxel has a value just below 0. A checkpoint of format 1 has it as unfitted."""
     import nibabel
 
     design = pd.DataFrame({"b": np.linspace(0, 4, 40), "time": 1000.0 + np.arange(40) * 7 % 40})

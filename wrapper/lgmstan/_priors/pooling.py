@@ -32,14 +32,15 @@ class Pooling:
         half = values / 2
         base = log_prior + strata * (half * np.log(half) - half - special.gammaln(half))
         # Differences between strata only move weight to smaller ν₀.
-        count = np.flatnonzero(base > base.max() - 40)[-1] + 1
-        return values[:count], base[:count]
+        kept = _weighty(base)
+        return values[kept], base[kept]
 
     def _log_weights(self, log_tau: Floats, log_sigma0_sq: Floats) -> Iterator[Floats]:
         values, base = self.base_weights(log_tau.shape[1])
         spread = strata_spread(log_tau, log_sigma0_sq)
-        for part in chunks(len(spread), len(values)):
-            yield base - np.outer(spread[part], values)
+        kept = _weighty(base - np.fmin.reduce(spread, initial=np.inf) * values)
+        for part in chunks(len(spread), kept.stop):
+            yield base[kept] - np.outer(spread[part], values[kept])
 
     def log_density(self, log_tau: Floats, log_sigma0_sq: Floats) -> Floats:
         """Of each row of log precisions, with ν₀ summed out."""
@@ -52,10 +53,15 @@ class Pooling:
         return self.span[0] + np.concatenate([draw_positions(rng, part) for part in parts])
 
 
+def _weighty(log_weights: Floats) -> slice:
+    """Up to the last weight that rounding would not lose."""
+    return slice(np.flatnonzero(log_weights >= log_weights.max() - 40)[-1] + 1)
+
+
 def strata_spread(log_tau: Floats, log_sigma0_sq: Floats) -> Floats:
     """How far the precisions lie from 1/σ₀². ν₀'s log weight falls by ν₀ times this."""
     log_ratio = log_tau + log_sigma0_sq[:, None]
-    return 0.5 * (np.expm1(log_ratio) - log_ratio).sum(axis=1)
+    return 0.5 * (np.exp(log_ratio).sum(axis=1) - log_ratio.sum(axis=1) - log_tau.shape[1])
 
 
 def draw_positions(rng: np.random.Generator, log_weights: Floats) -> Floats:
