@@ -31,6 +31,13 @@ _ALL = (
     Scenario("gaussian, iidkd 4", 48, Gaussian(), Iidkd(6, order=4)),
     Scenario("gaussian, strata", 18, Gaussian(strata=3)),
     Scenario("gaussian, pooled, iid", 30, Gaussian(strata=5, pooled=True), Iid(5)),
+    Scenario(
+        "gaussian, pooled, no covariate",
+        30,
+        Gaussian(strata=8, pooled=True),
+        Iid(8),
+        has_covariate=False,
+    ),
     Scenario("gaussian, iid constr", 12, Gaussian(), Iid(4, constr=True)),
     Scenario("gaussian, iidkd constr", 24, Gaussian(), Iidkd(4, constr=True)),
     Scenario("tstrata", 10, Student()),

@@ -19,19 +19,21 @@ class Scenario:
     term: Term | None = None
     censoring: Censoring | None = None
     method: str = "nuts"
+    has_covariate: bool = True
     is_wrong: bool = False  # on purpose, so it must fail
     misstated: dict[str, Any] = field(default_factory=dict)  # priors that only the fit is given
 
     @property
     def coefficients(self) -> dict[str, tuple[float, float]]:
         """The mean and sd of each one's prior."""
-        return {"Intercept": (self.law.level, 0.4), "x": (0.1, 0.3)}
+        slope = {"x": (0.1, 0.3)} if self.has_covariate else {}
+        return {"Intercept": (self.law.level, 0.4)} | slope
 
     def arguments(self) -> dict[str, Any]:
         """Of `lgmstan.fit`, without the data."""
-        formula, hyper, own = "y ~ x", self.law.hyper(), self.law.arguments()
-        if self.censoring:
-            formula = "surv(y, event, time2, truncation) ~ x"
+        response = "surv(y, event, time2, truncation)" if self.censoring else "y"
+        formula = f"{response} ~ {'x' if self.has_covariate else '1'}"
+        hyper, own = self.law.hyper(), self.law.arguments()
         if self.term:
             formula, hyper = f"{formula} + {self.term.formula}", hyper | self.term.hyper()
             own |= self.term.arguments()
@@ -71,7 +73,7 @@ class Scenario:
         return density(columns["y"]).sum(axis=1)
 
     def _response(self, values: Values, columns: Columns) -> Any:
-        eta = values["Intercept"][:, None] + np.outer(values["x"], columns["x"])
+        eta = values["Intercept"][:, None] + np.outer(values.get("x", 0), columns["x"])
         if self.term:
             eta += self.term.predictor(values, columns)
         return self.law.response(eta, values, columns)

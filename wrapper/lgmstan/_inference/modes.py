@@ -68,10 +68,12 @@ class Mode:
         """A large dense metric costs time at each step, and is more than a warm-up can learn."""
         variances, size = (self.root**2).sum(axis=1), len(self.point)
         least_ratio = 1 + (size if is_normal else _LARGEST_HESSIAN) / _DENSE_METRIC_SIZE
-        if size <= _LARGEST_DENSE_METRIC or (
-            size == len(self.root)
-            and not will_adapt
-            and np.linalg.cond(self.root / np.sqrt(variances)[:, None]) > least_ratio
+        if size == len(self.root) and (
+            size <= _LARGEST_DENSE_METRIC
+            or (
+                not will_adapt
+                and np.linalg.cond(self.root / np.sqrt(variances)[:, None]) > least_ratio
+            )
         ):
             covariance = self.root @ self.root.T
             return (covariance + covariance.T) / 2
@@ -176,7 +178,7 @@ def find_modes(
     patterns = set()
     for summit in summits:
         if not any(np.abs(mode.standardize(summit.point[None])).max() < 1 for mode in modes):
-            mode, pattern = _describe(summit, size), search.collapsed_at(summit)
+            mode, pattern = describe(summit, size), search.collapsed_at(summit)
             # A climb that stopped short may still be the only sign of a mode.
             if mode.is_sound or pattern not in patterns:
                 modes.append(mode)
@@ -187,7 +189,8 @@ def find_modes(
     return Landscape(space, density, sorted(modes, key=lambda mode: -mode.log_mass))
 
 
-def _describe(summit: Summit, size: int) -> Mode:
+def describe(summit: Summit, size: int) -> Mode:
+    """With the curvature in the first `size` coordinates."""
     point, value, rest = summit.point, summit.height, summit.sds[size:]
     gradient, hessian = summit.density.derivatives(point, size)
     if not (size and np.isfinite(hessian).all() and np.diag(hessian).all()):

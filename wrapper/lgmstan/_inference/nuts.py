@@ -21,6 +21,7 @@ from .attempts import (
 from .basins import find_basins
 from .jumps import Weaver
 from .modes import Landscape, quickest_survey
+from .pooled import without_funnel
 from .prior import run_exact
 from .run import Options, Record, Run
 from .shortcut import sample_by_series
@@ -35,7 +36,8 @@ def run_nuts(model: Model, options: Options, start: dict[str, float]) -> Run:
     if not raw_size(model):
         return run_exact(model, options)
     landscape = quickest_survey(model, start)
-    basins = [unskewed(basin) for basin in find_basins(landscape)]
+    pooled = without_funnel(landscape)
+    basins = [pooled] if pooled else [unskewed(basin) for basin in find_basins(landscape)]
     rng = generator(options.seed, Stream.SAMPLER)
     fallback, attempt = reasons_against_short(basins), first_attempt(basins, options, rng)
     while True:

@@ -130,6 +130,7 @@ class Variances:
         return frozenset(
             position
             for block in self.blocks
+            if np.isfinite(block.peak).any()
             for position, now, pilot, peak in zip(
                 block.positions,
                 covariance_matrix(theta[block.span]).diagonal(),
