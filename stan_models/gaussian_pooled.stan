@@ -37,7 +37,7 @@ transformed data {
 }
 parameters {
   vector[3] shared_raw;
-  real log_nu;
+  vector[1] nu_raw;
   vector[S] precision_raw;
 }
 model {
@@ -49,6 +49,7 @@ model {
             - 0.5 * mu_precision * square(mu - mu_mean);
 
   // Given nu and the squares within its group, a precision would be Gamma(shape, rate).
+  real log_nu = nu_raw[1];
   real nu = exp(log_nu);
   vector[S] shape = 0.5 * nu + half_df;
   vector[S] log_shape = log(shape);

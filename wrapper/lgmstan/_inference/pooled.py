@@ -30,7 +30,7 @@ class PooledSpace(Space):
 
     def split(self, points: Floats) -> dict[str, Floats]:
         parts = np.split(points, [_SHARED, _SHARED + 1], axis=-1)
-        return dict(zip(("shared_raw", "log_nu", "precision_raw"), parts, strict=True))
+        return dict(zip(("shared_raw", "nu_raw", "precision_raw"), parts, strict=True))
 
     def problem(self) -> Problem:
         return pooled_problem(self.model, self.coordinates, self.groups)
