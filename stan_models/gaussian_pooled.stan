@@ -27,9 +27,8 @@ data {
   vector[3] spread;
 }
 transformed data {
-  int V = nu0_count(nu0_range[1], nu0_range[2], S, nu0_alpha);
-  vector[V] nu0_values = linspaced_vector(V, nu0_range[1], nu0_range[1] + V - 1);
-  vector[V] nu0_base = nu0_base_weights(nu0_values, S, nu0_alpha);
+  int pooled = 1;
+  #include strata/transformed_data.stan
   vector[S] half_df = 0.5 * (group_rows - 1);
   vector[S] half_squares = 0.5 * group_squares;
   vector[S] inverse_weight = inv(group_weight);
@@ -57,6 +56,7 @@ model {
     = log_shape - log(0.5 * nu * sigma0_sq + half_squares) + precision_raw ./ sqrt(shape);
   target += -0.5 * sum(log_shape);
 
+  // As in nu0_log_weights, but nu's law needs the distance too, and the likelihood tau.
   vector[S] tau = exp(log_tau);
   real distance = 0.5 * (sigma0_sq * sum(tau) - sum(log_tau) - S * (shared[2] + 1));
   target += log_sum_exp(nu0_base - distance * nu0_values);

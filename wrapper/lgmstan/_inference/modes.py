@@ -67,17 +67,15 @@ class Mode:
     def inverse_metric(self, *, will_adapt: bool, is_normal: bool = False) -> Floats:
         """A large dense metric costs time at each step, and is more than a warm-up can learn."""
         variances, size = (self.root**2).sum(axis=1), len(self.point)
+        if size > len(self.root):
+            return np.append(variances, self.rest**2)
         least_ratio = 1 + (size if is_normal else _LARGEST_HESSIAN) / _DENSE_METRIC_SIZE
-        if size == len(self.root) and (
-            size <= _LARGEST_DENSE_METRIC
-            or (
-                not will_adapt
-                and np.linalg.cond(self.root / np.sqrt(variances)[:, None]) > least_ratio
-            )
+        if size <= _LARGEST_DENSE_METRIC or (
+            not will_adapt and np.linalg.cond(self.root / np.sqrt(variances)[:, None]) > least_ratio
         ):
             covariance = self.root @ self.root.T
             return (covariance + covariance.T) / 2
-        return np.append(variances, self.rest**2)
+        return variances
 
 
 @dataclass(frozen=True)
