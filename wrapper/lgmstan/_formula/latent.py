@@ -13,7 +13,7 @@ from .._limits import EFFECTS, FORMULA_TERMS, NESTING
 from .design import INTERCEPT, Design
 from .effects import Effects, term_bound
 from .expressions import Expression
-from .rules import Rules
+from .rules import TODAY, Rules
 from .syntax import literal
 from .tokens import Token, Tokens, call_arguments, column_name, keyword, spell, split
 
@@ -43,6 +43,7 @@ class LatentSpec:
     scale_model: bool | None = None
     hyper: dict[str, Any] = field(default_factory=dict)
     is_uncorrelated: bool = False  # written with ||, and yet to be taken apart
+    rules: Rules = TODAY  # a stored fit reads its times and regions as its release did
 
     @property
     def constrained(self) -> bool:
@@ -95,6 +96,7 @@ def f_term(call: Token, rules: Rules) -> LatentSpec:
         cyclic=cyclic,
         scale_model=scale_model,
         hyper=settings(options.get("hyper", {}), f"hyper in f({index})"),
+        rules=rules,
     )
 
 

@@ -1,4 +1,4 @@
-"""What differs between the meaning of a formula today and in a fit stored in format 1."""
+"""What differs between the meaning of a formula today and in a fit that a release stored."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,11 +8,12 @@ from formulaic.transforms import basis_spline
 
 from .._errors import InputError
 
-RULES = 2  # the version of what formulas and scaled priors mean
+RULES = 3  # the version of what formulas and scaled priors mean
 
 
 @dataclass(frozen=True)
 class Rules:
+    version: int = RULES
     # TRUE, FALSE and the pi of a wave are constants, and & and | bind loosely. Else they are
     # columns, and those operators bind as Python's do.
     reads_r: bool = True
@@ -28,7 +29,11 @@ class Rules:
 
 
 TODAY = Rules()
-_VERSIONS = {1: Rules(False, False, False, False, {"bs": basis_spline}), RULES: TODAY}
+_VERSIONS = {
+    1: Rules(1, False, False, False, False, {"bs": basis_spline}),
+    2: Rules(2),
+    RULES: TODAY,
+}
 
 
 def rules_of(version: int) -> Rules:

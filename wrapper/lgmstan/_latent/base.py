@@ -68,6 +68,11 @@ class Structure(ABC):
     def hypers(self) -> tuple[HyperSpec, ...]:
         return (PRECISION,)
 
+    @property
+    def description(self) -> str:
+        """How its index was read, for the printed fit."""
+        return ""
+
     @cached_property
     def sums(self) -> Sparse:
         """A row of ones for each set of nodes that sums to zero."""

@@ -85,6 +85,10 @@ class Timeline:
         labels = table[column].iloc[first].astype(str)
         return cls(column, calendar, places, tuple(labels), dates[first])
 
+    @property
+    def description(self) -> str:
+        return ""
+
     def read(self, table: pd.DataFrame) -> Floats:
         return _read(table, self.column, self.calendar)
 

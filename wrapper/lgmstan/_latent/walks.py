@@ -91,6 +91,10 @@ class Walk(Intrinsic):
             )
 
     @property
+    def description(self) -> str:
+        return self.timeline.description
+
+    @property
     def flat(self) -> list[Flat]:
         level, *trends = self._null_space.T
         cure = "Use model='rw1' for that term, or drop whatever else gives the same trend."

@@ -32,7 +32,7 @@ class Spec:
     priors: str = "documented"
     zeros: str = "error"
     hierarchical: dict[str, Any] | None = None  # hierarchical_normal's own arguments
-    rules: int = RULES  # 1 keeps the formulas and scaled priors of what format 1 stored
+    rules: int = RULES  # a lower one keeps the formulas and scaled priors of what a release stored
 
     def __post_init__(self) -> None:
         for name in ("hyper", "fixed"):

@@ -12,6 +12,7 @@ import pandas as pd
 from .._draws.quantities import sd_quantities
 from .._inference import Run
 from .._model.observations import success_level
+from .._model.terms import Term
 
 _MOST_ROWS = 24
 _WIDTH = 100
@@ -34,12 +35,17 @@ def _heading(run: Run) -> list[str]:
         title = f"Hierarchical normal with {variances}: {own['response']} by {own['group']}"
     sizes = [f"{len(model.fitted)} rows"]
     sizes += [f"{len(model.strata)} strata"] if model.strata and not model.spec.hierarchical else []
-    sizes += [f"{term.units} units of {term.name}" for term in model.terms]
+    sizes += [_size_of(term) for term in model.terms]
     method = "Prior alone" if options.prior_only else f"{options.method} ({record.engine})"
     sampling = f"{method}, {options.chains} × {options.draws} draws, seed {options.seed}"
     if not math.isnan(run.convergence.pareto_k):
         sampling += f", Pareto k {run.convergence.pareto_k:.2f}"
     return [printable(title), printable(f"{', '.join(sizes)}; {sampling}")]
+
+
+def _size_of(term: Term) -> str:
+    reading = term.structure.description if term.structure else ""
+    return f"{term.units} units of {term.name}" + (f" ({reading})" if reading else "")
 
 
 def _rounder(sd: float) -> Callable[[float], str]:
