@@ -3,9 +3,18 @@
 import difflib
 import inspect
 import os
+import re
+import threading
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
+from typing import Any, TypeVar
+
+_Category = TypeVar("_Category", bound=Warning)
+_Collector = tuple[type[Warning], list[Any]]
+_collectors: ContextVar[tuple[_Collector, ...]] = ContextVar("collectors", default=())
 
 
 class InputError(ValueError):
@@ -52,9 +61,53 @@ def require_choice(argument: str, value: object, choices: Sequence[str]) -> None
 
 
 def warn(warning: Warning) -> None:
-    """Issues `warning` from the line of the user's code that led here."""
+    """Issues `warning` from the line of the user's code that led here, unless it is withheld."""
+    for category, collected in reversed(_collectors.get()):
+        if isinstance(warning, category):
+            collected.append(warning)
+            return
     package = str(Path(__file__).parent) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
+
+
+@contextmanager
+def withheld(category: type[_Category]) -> Iterator[list[_Category]]:
+    """Collects what `warn` is given of this category, on this thread, in place of issuing it."""
+    collected: list[_Category] = []
+    token = _collectors.set((*_collectors.get(), (category, collected)))
+    try:
+        yield collected
+    finally:
+        _collectors.reset(token)
+
+
+class _OnThisThread:
+    """A filter's pattern that matches on no other thread."""
+
+    def __init__(self, pattern: str) -> None:
+        self.pattern, self.thread = pattern, threading.get_ident()
+
+    def match(self, text: str) -> bool:
+        return threading.get_ident() == self.thread and bool(re.match(self.pattern, text))
+
+
+@contextmanager
+def library_muted(
+    category: type[Warning] = Warning, *, message: str = "", module: str = ""
+) -> Iterator[None]:
+    """Drops a library's warning that cannot be avoided, on this thread alone.
+
+    `catch_warnings` would swap the filters of all threads, and two that overlap never swap back.
+    """
+    entry = ("ignore", _OnThisThread(message), category, re.compile(module), 0)
+    filters: Any = warnings.filters
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        entry[1].thread = 0  # a library may have copied the filters meanwhile
+        with suppress(ValueError):
+            filters.remove(entry)

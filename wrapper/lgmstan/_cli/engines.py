@@ -3,7 +3,6 @@
 import os
 import platform
 import time
-import warnings
 
 import click
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from .._api import fit
 from .._engines.installation import CmdStan
 from .._engines.selection import HOW_TO_INSTALL, choose_engine, engine_asked_for
-from .._errors import ConvergenceWarning, EngineError, require_choice
+from .._errors import ConvergenceWarning, EngineError, require_choice, withheld
 from .._families import FAMILIES
 from .._results.display import printable
 from .._stan.programs import stan_include_path
@@ -26,7 +25,7 @@ from .output import print_text
 def _trial(engine: str) -> str:
     """Fits a mean whose posterior is known: with a flat prior, it is centred on the sample's."""
     y, start = 3 + np.linspace(-1, 1, 20), time.perf_counter()
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with withheld(ConvergenceWarning):
         result = fit(
             "y ~ 1",
             {"y": y},

@@ -29,7 +29,7 @@ class Program(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             finish_startup()
-            with warnings.catch_warnings():
+            with warnings.catch_warnings():  # noqa: TID251 - the command is the whole process
                 warnings.showwarning = show_warning
                 return super().invoke(ctx)
         except InputError as error:

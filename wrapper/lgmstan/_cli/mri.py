@@ -1,6 +1,5 @@
 """The commands for diffusion and multi-echo scans, and what they share with `image`."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -9,6 +8,7 @@ import click
 from click import argument, option
 
 from .. import _mri
+from .._errors import withheld
 from .._many.maps import ImageMaps, MapsNotSaved
 from .._mri.gradients import FRAMES
 from . import options as shared
@@ -45,11 +45,10 @@ _scan_options = shared.together(
 def print_maps(fit: Callable[..., ImageMaps], *arguments: Any, **options: Any) -> None:
     """Maps that were not written are a failure here, since nothing else holds them."""
     options["executor"] = options.pop("workers")
-    with warnings.catch_warnings(action="error", category=MapsNotSaved):
-        try:
-            maps = fit(*arguments, **shared.given(options))
-        except MapsNotSaved as warning:
-            raise OSError(f"Not all the maps could be written. {warning.cause}") from None
+    with withheld(MapsNotSaved) as unsaved:
+        maps = fit(*arguments, **shared.given(options))
+    if unsaved:
+        raise OSError(f"Not all the maps could be written. {unsaved[0].cause}")
     print_text(f"{maps!r}\nseed {maps.seed}")
 
 

@@ -5,7 +5,6 @@ import importlib.util
 import io
 import re
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext, redirect_stdout, suppress
 from functools import cache
@@ -14,7 +13,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .._errors import EngineError
+from .._errors import EngineError, library_muted
 from .._stan.data import Problem
 from .._stan.programs import program_source
 from .._system import cache_folder, written_atomically
@@ -130,7 +129,7 @@ def log_densities_of_files(
     """The log density, its gradient and the unconstrained point, at draws of the parameters."""
     try:
         # stanli warns of slow generated quantities, which are not run here.
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        with library_muted(RuntimeWarning):
             model = _stanli().Model(stan_file=program, data=data)
     except RuntimeError as error:
         raise EngineError(f"Stan could not set up {program}: {error}") from None

@@ -124,7 +124,8 @@ def _serve(parent: int) -> None:
 def _answer(request: bytes) -> _Reply:
     """Makes the call as its caller would have, with the same variables and current folder."""
     result, failure = None, None
-    with warnings.catch_warnings(record=True, action="default") as raised:
+    # This process is ours, and makes one call at a time.
+    with warnings.catch_warnings(record=True, action="default") as raised:  # noqa: TID251
         try:
             variables, folder, function, arguments = pickle.loads(request)
             os.environ.clear()

@@ -1,12 +1,11 @@
 """Tables and columns in Arrow's layout: Parquet and Feather files, and Polars or Arrow objects."""
 
-import warnings
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from .._errors import InputError
+from .._errors import InputError, library_muted
 from .layout import require_distinct
 
 _DAMAGE = (pa.ArrowException, OSError, ValueError, KeyError, TypeError)
@@ -29,7 +28,7 @@ def feather_table(data: bytes) -> pd.DataFrame:
     try:
         if data.startswith(b"\xff\xff\xff\xff"):
             return _stored(pa.ipc.open_stream(data).read_all())
-        with warnings.catch_warnings(action="ignore"):  # that version 1 is old
+        with library_muted(message=".*[Ff]eather.* deprecated"):
             return _stored(pyarrow.feather.read_table(pa.BufferReader(data)))
     except InputError:
         raise

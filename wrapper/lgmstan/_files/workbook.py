@@ -4,11 +4,10 @@ import datetime
 import io
 import re
 import unicodedata
-import warnings
 import zipfile
 from typing import Any
 
-from .._errors import DataWarning, InputError, listing, unknown, warn
+from .._errors import DataWarning, InputError, library_muted, listing, unknown, warn
 from .spellings import AMBIGUOUS, UNCOMPUTED
 
 Rows = list[list[str]]
@@ -17,8 +16,7 @@ Rows = list[list[str]]
 def sheet_rows(data: bytes, sheet: str | None, decimal: str) -> Rows:
     """One sheet as the rows of text that a CSV export at full precision would hold."""
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions.
+        with library_muted(module="openpyxl"):  # About styles and extensions.
             rows, uncomputed = _read(data, sheet, decimal)
     except InputError:
         raise

@@ -1,12 +1,11 @@
 """Crosses and codes the values of a design's variables into columns, through formulaic."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.errors import FormulaicError
 
 from .._columns import refuse_rows
 from .._errors import DataWarning, InputError, warn
@@ -17,7 +16,7 @@ from .effects import Effects, first_line
 from .evaluation import is_factor, is_truth
 
 Values = dict[str, Any]  # by the variables' aliases
-_FAILURES = (FormulaicError, DataMismatchWarning, ValueError, TypeError, LookupError, OverflowError)
+_FAILURES = (FormulaicError, ValueError, TypeError, LookupError, OverflowError)
 
 
 def coded(effects: Effects, values: Values, rows: int, spec: Any = None) -> tuple[Floats, Any]:
@@ -29,8 +28,7 @@ def coded(effects: Effects, values: Values, rows: int, spec: Any = None) -> tupl
     # Factors bring their levels along. formulaic's copy of them would turn 1 beside 0.5 into 1.0.
     recipe = effects.formula if spec is None else spec.update(encoder_state={})
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
+        with np.errstate(all="ignore"):
             matrix = recipe.get_model_matrix(
                 pd.DataFrame(index=pd.RangeIndex(rows)),
                 context=values,

@@ -1,6 +1,5 @@
 """Latent terms as they are written: lme4's bars and R-INLA's f()."""
 
-import warnings
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .._arguments import flag, settings, whole
-from .._errors import DataWarning, InputError
+from .._errors import DataWarning, InputError, withheld
 from .._limits import EFFECTS, FORMULA_TERMS, NESTING
 from .design import INTERCEPT, Design
 from .effects import Effects, term_bound
@@ -214,7 +213,7 @@ def taken_apart(term: LatentSpec, table: pd.DataFrame) -> list[LatentSpec]:
     whole_term = replace(term, is_uncorrelated=False)
     if not (term.is_uncorrelated and term.slopes):
         return [whole_term]
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # each part will warn
+    with withheld(DataWarning):  # each part will warn
         names = Design.learn(term.slopes, table)[0].names
     if len(names) < 2:
         return [whole_term]

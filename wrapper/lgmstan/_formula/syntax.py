@@ -6,11 +6,10 @@ text. So any column name works, and nothing inside a string can be read as code.
 
 import ast
 import re
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .._errors import InputError
+from .._errors import InputError, library_muted
 from .functions import CONSTANTS, CONTRASTS, FACTORS, LEARNT, WAVES
 from .rules import Rules
 from .tokens import CLOSING, Token, Tokens, column_name, keyword, spell, split
@@ -141,7 +140,7 @@ def syntax_tree(tokens: Tokens, aliases: Aliases, rules: Rules) -> ast.expr:
 
 def _parsed(source: str, shown: str) -> ast.expr:
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with library_muted():  # Python doubts escapes such as "\d"
             return ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(

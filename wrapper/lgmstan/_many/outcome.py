@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Self
@@ -11,7 +10,7 @@ import numpy as np
 
 from .._draws.posterior import SUMMARY_COLUMNS
 from .._draws.statistics import estimates
-from .._errors import DataWarning, EngineError, InputError
+from .._errors import DataWarning, EngineError, InputError, withheld
 from .._inference import Run
 from .._model import Model
 from .._results.problems import problems_of
@@ -77,10 +76,8 @@ def attempted(fit: Callable[[], Outcome]) -> Outcome:
 
 def built_quietly(build: Callable[[], Model]) -> tuple[Model, list[Warning]]:
     """The model, and the warnings about its data that building it would have issued."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
-        model = build()
-    return model, [entry.message for entry in caught if isinstance(entry.message, DataWarning)]
+    with withheld(DataWarning) as notes:
+        return build(), [*notes]
 
 
 def seed_for(seed: int, label: tuple[object, ...]) -> int:

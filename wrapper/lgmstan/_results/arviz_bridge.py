@@ -1,16 +1,16 @@
 """The only module that imports ArviZ, and so the only one that knows 0.23 from 1.x."""
 
-import warnings
 from types import ModuleType
 from typing import Any
 
 import xarray as xr
 
+from .._errors import library_muted
+
 
 def _arviz() -> ModuleType:
-    with warnings.catch_warnings():
-        # 0.23 announces its successor on import, which is no news of this fit.
-        warnings.filterwarnings("ignore", message=r"\s*ArviZ is undergoing")
+    # 0.23 announces its successor on import, which is no news of this fit.
+    with library_muted(FutureWarning, message=r"\s*ArviZ is undergoing"):
         import arviz
     return arviz
 

@@ -1,13 +1,12 @@
 """A model as JSON and plain arrays: its arguments, table, priors and columns."""
 
 import json
-import warnings
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from .._errors import DataWarning, InputError, listing
+from .._errors import DataWarning, InputError, listing, withheld
 from .._model import Model, Spec, build_model
 from .._model.stored_priors import encode_priors
 from . import tables, tables_v1
@@ -43,7 +42,7 @@ def decode_model(arrays: dict[str, Any], description: dict[str, Any], version: i
     else:
         table = tables.decode_table(arrays, description["table"])
         spec, priors = Spec(**description["spec"]), description["priors"]
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
+    with withheld(DataWarning):
         model = build_model(spec, table, priors)
     if _layout(model) != description["layout"]:
         raise InputError("The model does not match its stored parameters.")
