@@ -12,6 +12,7 @@ from ._model import Model, Spec, build_model
 from ._model.hierarchical import HIERARCHICAL_PRIORS, hierarchical_model
 from ._model.spec import COLUMN_ARGUMENTS
 from ._model.table import as_table, attach
+from ._threads import in_turn
 
 _RUN_ARGUMENTS = (
     *("method", "engine", "chains", "draws", "warmup"),
@@ -41,6 +42,7 @@ def read_spec(arguments: dict[str, Any], table: pd.DataFrame) -> Spec:
     return Spec(**own)
 
 
+@in_turn
 def _model(arguments: dict[str, Any], table: pd.DataFrame) -> Model:
     if "formula" in arguments:
         return build_model(read_spec(arguments, table), table)

@@ -4,13 +4,14 @@ The parts never depend on the number of cores, so neither do the results. BLAS's
 change the rounding, and they spin after each call on the cores that the chains need.
 """
 
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
-from typing import Any, TypeVar
+from functools import cache, wraps
+from typing import Any, ParamSpec, TypeVar
 
 from ._system import usable_cores
 
@@ -19,6 +20,33 @@ _MOST_THREADS = 8  # each has temporary arrays of its own, and memory is soon th
 _cores: ContextVar[int | None] = ContextVar("cores", default=None)
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+_turn = threading.RLock()
+
+
+def _free_turn() -> None:
+    """The thread that held it is not in a forked child."""
+    global _turn
+    _turn = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_free_turn)
+
+
+def in_turn(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """For work on tables, which threads take turns at. It must not wait for another thread's turn.
+
+    pandas and xarray swap the process's warning filters for a moment, to ignore UserWarning among
+    others. Where two threads' moments overlap, the swap is never undone.
+    """
+
+    @wraps(function)
+    def waiting(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        with _turn:
+            return function(*arguments, **keywords)
+
+    return waiting
 
 
 def chunks(count: int, cells_each: int) -> list[slice]:

@@ -16,6 +16,7 @@ from .._inference import infer
 from .._model import Spec, build_model
 from .._model.observations import with_levels_settled
 from .._model.table import as_table, complete_rows, select
+from .._threads import in_turn
 from .._types import Data, FilePath, Ints
 from .batches import run_job
 from .checkpoint import rules_in_force
@@ -105,6 +106,7 @@ class _Groups:
     unit: ClassVar[str] = "group"
     batch_sizes: ClassVar[tuple[int, int]] = (1, 16)
 
+    @in_turn
     def __init__(self, spec: Spec, table: pd.DataFrame, by: list[str]) -> None:
         self.spec = spec
         keys, rows = select(table, by), with_levels_settled(spec, select(table, columns_of(spec)))
@@ -126,6 +128,7 @@ class _Groups:
     def __len__(self) -> int:
         return len(self._labels)
 
+    @in_turn
     def digest(self) -> str:
         fingerprint = Fingerprint()
         fingerprint.add_plain(self._labels)
@@ -145,6 +148,7 @@ class _Groups:
     def record(self, position: int, outcome: Outcome) -> None:
         self._outcomes[position] = outcome
 
+    @in_turn
     def long_table(self) -> pd.DataFrame:
         outcomes = [self._outcomes[position] for position in range(len(self))]
         blank = np.full((1, len(SUMMARY_COLUMNS)), np.nan)

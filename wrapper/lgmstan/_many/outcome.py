@@ -14,6 +14,7 @@ from .._errors import DataWarning, EngineError, InputError, withheld
 from .._inference import Run
 from .._model import Model
 from .._results.problems import problems_of
+from .._threads import in_turn
 from .._types import Floats
 from .derived import derived_draws
 
@@ -74,6 +75,7 @@ def attempted(fit: Callable[[], Outcome]) -> Outcome:
         return Outcome.failed(error)
 
 
+@in_turn
 def built_quietly(build: Callable[[], Model]) -> tuple[Model, list[Warning]]:
     """The model, and the warnings about its data that building it would have issued."""
     with withheld(DataWarning) as notes:

@@ -9,6 +9,7 @@ from .._calls import check_names, read_options, read_spec
 from .._errors import InputError
 from .._inference import Options
 from .._model import Spec
+from .._threads import in_turn
 from .outcome import seed_for
 
 _WITHOUT_EFFECT = ("progress", "cores")
@@ -44,6 +45,7 @@ class Settings:
         return {name: value for name, value in values.items() if name not in _WITHOUT_EFFECT}
 
 
+@in_turn
 def read_call(
     formula: str, table: pd.DataFrame, arguments: dict[str, Any], rules: int
 ) -> tuple[Spec, Settings]:

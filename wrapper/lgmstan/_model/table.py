@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._errors import DataWarning, InputError, listing, unknown, warn
 from .._files import read_table
+from .._threads import in_turn
 from .._types import Bools, Data
 
 
@@ -37,6 +38,7 @@ def as_column(values: Any) -> Any:
     return values
 
 
+@in_turn
 def as_table(data: Data) -> pd.DataFrame:
     """`data` as a DataFrame whose column names are text. The original is never changed."""
     if isinstance(data, str | PathLike):

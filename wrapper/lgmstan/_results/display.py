@@ -13,6 +13,7 @@ from .._draws.quantities import sd_quantities
 from .._inference import Run
 from .._model.observations import success_level
 from .._model.terms import Term
+from .._threads import in_turn
 
 _MOST_ROWS = 24
 _WIDTH = 100
@@ -81,6 +82,7 @@ def _shown(run: Run) -> tuple[pd.DataFrame, str]:
     return rounded(table), " ".join(notes)
 
 
+@in_turn
 def as_text(run: Run, problems: Sequence[Warning]) -> str:
     table, rest = _shown(run)
     notes = [textwrap.fill(printable(f"{type(p).__name__}: {p}"), _WIDTH) for p in problems]

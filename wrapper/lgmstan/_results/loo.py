@@ -10,11 +10,13 @@ from .._draws.diagnostics import PARETO_K_LIMIT
 from .._errors import InputError
 from .._inference import Run
 from .._model import Model
+from .._threads import in_turn
 from . import arviz_bridge
 from .datasets import arviz_groups
 from .stacking import stacking_weights
 
 
+@in_turn
 def loo(run: Run) -> Any:
     if run.options.prior_only:
         raise InputError("loo needs a posterior, and these draws are from the prior alone.")

@@ -17,7 +17,7 @@ from .._limits import STORED_DRAWS
 from .._model import Model, Rows, Spec, Term
 from .._model.observations import read_conditions
 from .._model.table import complete_rows, select
-from .._threads import chunks
+from .._threads import chunks, in_turn
 from .._types import Floats, Ints
 from .estimates import Layout
 from .randomness import Randomness
@@ -85,6 +85,7 @@ class Target:
         return cls(posterior, index, positions, model.rows, model.observations, effects)
 
     @classmethod
+    @in_turn
     def of(
         cls,
         posterior: Posterior,

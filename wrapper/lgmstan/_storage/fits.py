@@ -12,6 +12,7 @@ from .._errors import ConvergenceWarning, DataWarning, InputError, PriorConflict
 from .._inference.run import Options, Record, Run
 from .._results.datasets import arviz_groups, effects_name, variable_name
 from .._stan.coordinates import Parameters
+from .._threads import in_turn
 from .._types import FilePath
 from .._version import __version__
 from .netcdf import read_file, write_file
@@ -21,6 +22,7 @@ _WARNINGS = {
 }
 
 
+@in_turn
 def save_run(run: Run, problems: Sequence[Warning], path: FilePath) -> None:
     posterior, versions = run.posterior, {"lgmstan": __version__} | run.record.versions
     options = asdict(run.options)
@@ -43,6 +45,7 @@ def save_run(run: Run, problems: Sequence[Warning], path: FilePath) -> None:
     write_file(path, posterior.model, description, groups)
 
 
+@in_turn
 def load_run(path: FilePath) -> tuple[Run, list[Warning]]:
     with read_file(path) as (model, description, groups):
         if "record" not in description:
