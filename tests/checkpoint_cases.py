@@ -67,3 +67,19 @@ def tensors(checkpoint, executor=1):
     scan = nibabel.Nifti1Image(np.hypot(signal + along, across).round(), np.eye(4))
     options = {"noise": 20, "executor": executor, "batch_size": 2, "seed": 1}
     return lgmstan.fit_dti(scan, b, directions, checkpoint=checkpoint, **options)
+
+
+def walks(checkpoint):
+    """Counts at two sites, each with a walk over dates and a map."""
+    row = np.arange(2 * 96)
+    data = pd.DataFrame({"site": row // 96, "region": row % 4})
+    week = row // 4 % 8
+    data["week"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(7 * week, "D")
+    rate = np.exp(3 + 0.5 * np.sin(week + data.site) + 0.3 * ripple(4, 331)[data.region])
+    data["y"] = (rate + np.sqrt(rate) * ripple(192, 577)).round()
+    graphs = {"region": {0: [1], 1: [0, 2], 2: [1, 3], 3: [2]}}
+    hyper = {name: {"prior": "loggamma", "param": [10, 1]} for name in ("week", "region")}
+    options = {"family": "poisson", "graphs": graphs, "hyper": hyper}
+    options |= {"executor": 1, "batch_size": 1, "seed": 1}
+    formula = "y ~ f(week, model='rw1') + f(region, model='besag')"
+    return lgmstan.fit_many(formula, data, "site", checkpoint=checkpoint, **options)

@@ -278,7 +278,9 @@ def scaled_folder(request, tmp_path):
     return shutil.copytree(ROOT / "tests" / "fixtures" / request.param, tmp_path / "export")
 
 
-@pytest.mark.parametrize("name", ["v1_scaled", "v1_sampled", "v2_tuned", "v2_standalone"])
+@pytest.mark.parametrize(
+    "name", ["v1_scaled", "v1_sampled", "v2_tuned", "v2_structured", "v2_standalone"]
+)
 def test_stored_folders_keep_their_meaning(name):
     """expected.json holds what was read when each was written. The embedded engine drew them."""
     folder = ROOT / "tests" / "fixtures" / f"export_{name}"

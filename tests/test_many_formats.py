@@ -17,6 +17,7 @@ CASES = [
     ("v1_image", "image"),
     ("v2_scaled", "groups"),
     ("v2_tensors", "tensors"),
+    ("v2_walks", "walks"),
 ]
 
 
@@ -26,7 +27,7 @@ def means_and_sds(result):
         result = {p: {s: result[p, s].ravel() for s in ("mean", "sd")} for p in result.parameters}
     if isinstance(result, pd.DataFrame) or "parameter" in result:
         return np.array([result["mean"], result["sd"]])
-    maps = np.array([[own["mean"], own["sd"]] for own in result.values()], dtype=float)
+    maps = np.array([[pair["mean"], pair["sd"]] for pair in result.values()], dtype=float)
     return maps.transpose(1, 2, 0).reshape(2, -1)
 
 

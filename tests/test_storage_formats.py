@@ -46,9 +46,11 @@ def assert_answers(fit, expected):
     for term, effects in expected["effects"].items():
         assert_table(fit.random(term), effects)
     assert fit.fitted()["mean"].tolist() == pytest.approx(expected["fitted"])
+    if "new" in expected:  # with times within the gaps and after the end
+        assert_table(fit.predict(expected["new"], seed=1), expected["predicted"])
     assert fit.log_likelihood().mean(axis=1).tolist() == pytest.approx(expected["log_likelihood"])
     densities = fit.to_arviz().log_prior.data_vars.values()
-    assert sum(float(own.mean()) for own in densities) == pytest.approx(expected["log_prior"])
+    assert sum(float(density.mean()) for density in densities) == pytest.approx(expected["log_prior"])
 
 
 def test_a_stored_fit_gives_its_old_answers_and_can_be_saved_again(stored, tmp_path):
