@@ -1,35 +1,56 @@
-"""The tuned programs take released data files, and reject those that contradict themselves."""
+"""The tuned programs take released data files, and reject those that contradict themselves.
+
+Each stored case has a program's name, its data, and the log density that the release gave at a
+few unconstrained points. Never remake one.
+"""
 
 import json
 import re
+import warnings
+from functools import cache
 
 import numpy as np
 import pytest
+import stanli
 
-from lgmstan import EngineError
-from lgmstan._engines import StanDensity
-from lgmstan._stan.data import Problem
-from lgmstan._stan.programs import program_source
+import lgmstan
 from support import ROOT
 
-STORED = json.loads((ROOT / "tests" / "fixtures" / "data_files_v1.json").read_text())
+STORED = {
+    name: case
+    for path in sorted((ROOT / "tests" / "fixtures").glob("data_files_v*.json"))
+    for name, case in json.loads(path.read_text()).items()
+}
+
+
+def source(file):
+    """A program's text, with its includes written out."""
+    text = (lgmstan.stan_include_path() / file).read_text(encoding="utf-8")
+    return re.sub(r"#include (\S+)", lambda match: source(match[1]), text)
 
 
 def with_empty_entries(program, data):
     """CmdStan takes an entry that is left out to be empty. stanli must be told."""
-    block = re.search(r"^data \{(.*?)^\}", program_source(program), re.DOTALL | re.MULTILINE)[1]
+    block = re.search(r"^data \{(.*?)^\}", source(f"{program}.stan"), re.DOTALL | re.MULTILINE)[1]
     return {name: [] for name in re.findall(r"(\w+);", re.sub(r"//.*", "", block))} | data
 
 
-def density(name, **changes):
+@cache
+def compiled(program):
+    return str(stanli.stan_to_mir(source(f"{program}.stan")))
+
+
+def program_with(name, **changes):
     program = STORED[name]["program"]
     data = with_empty_entries(program, STORED[name]["data"] | changes)
-    return StanDensity(Problem(program, json.dumps(data), data["N"]))
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of its slow paths
+        return stanli.Model(mir=compiled(program), data=json.dumps(data))
 
 
 @pytest.mark.parametrize("name", STORED)
 def test_a_released_data_file_has_the_density_that_it_had(name):
-    values = density(name).values(np.array(STORED[name]["points"]))
+    model = program_with(name)
+    values = [model.log_prob_grad(np.array(point))[0] for point in STORED[name]["points"]]
     np.testing.assert_allclose(np.diff(values), np.diff(STORED[name]["values"]), atol=1e-8)
 
 
@@ -51,5 +72,5 @@ def test_a_released_data_file_has_the_density_that_it_had(name):
     ],
 )
 def test_data_that_contradict_each_other_are_rejected(name, entry, change, message):
-    with pytest.raises(EngineError, match=message):
-        density(name, **{entry: change(STORED[name]["data"][entry])})
+    with pytest.raises(RuntimeError, match=message):
+        program_with(name, **{entry: change(STORED[name]["data"][entry])})

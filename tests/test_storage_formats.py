@@ -50,7 +50,9 @@ def assert_answers(fit, expected):
         assert_table(fit.predict(expected["new"], seed=1), expected["predicted"])
     assert fit.log_likelihood().mean(axis=1).tolist() == pytest.approx(expected["log_likelihood"])
     densities = fit.to_arviz().log_prior.data_vars.values()
-    assert sum(float(density.mean()) for density in densities) == pytest.approx(expected["log_prior"])
+    assert sum(float(density.mean()) for density in densities) == pytest.approx(
+        expected["log_prior"]
+    )
 
 
 def test_a_stored_fit_gives_its_old_answers_and_can_be_saved_again(stored, tmp_path):
