@@ -14,6 +14,7 @@ from .._priors.hyper_spec import HyperSpec
 from .._priors.transforms import IDENTITY, Transform
 from .._types import Bools, Floats
 from .censoring import Censoring
+from .events import Events, Unexplained
 from .observations import Observations
 
 __all__ = ["CensorableFamily", "Censoring", "Family", "HyperSpec", "Observations", "OpenEnds"]
@@ -31,7 +32,7 @@ class OpenEnds:
 
 
 class Family(ABC):
-    """A likelihood. In every method `theta` holds the family's own θ in its last axis.
+    """A likelihood. In every method `theta` holds the family's θ in its last axis.
 
     `eta` holds rows in its last axis, and any leading axes (draws) broadcast.
     """
@@ -103,6 +104,12 @@ class Family(ABC):
         """For scaled priors: a typical η less the offset, and by how much more than the
         spread of η that guess may be out."""
         return float(np.mean(self.rough_predictor(observations) - offset)), 0.0
+
+    def events(
+        self, observations: Observations, offset: Floats, unexplained: Unexplained
+    ) -> Events | None:
+        """For scaled priors. None where every response is a fair guess at its η."""
+        return None
 
     def drift(self, observations: Observations, design: Floats) -> Floats | None:
         """How the best coefficients move with the first hyperparameter, if they do.

@@ -10,6 +10,7 @@ from .._columns import refuse_rows
 from .._errors import require_choice
 from .._types import Floats
 from .base import Family, Observations, OpenEnds
+from .events import BinomialEvents, Unexplained
 from .links import PROBABILITY_LINKS, ProbabilityLink
 
 # The pilot expands no nearer to certainty than this, so that every row keeps some precision.
@@ -85,6 +86,11 @@ class Binomial(Family):
         # One trial says little of its η, however rare a success is. All together say more.
         share = (observations.y.sum(keepdims=True) + 0.5) / (observations.weight.sum() + 1)
         return float(self.link.to_theta(share)[0] - offset.mean()), 0.0
+
+    def events(
+        self, observations: Observations, offset: Floats, unexplained: Unexplained
+    ) -> BinomialEvents:
+        return BinomialEvents(observations.y, offset, observations.weight, self.link)
 
     def working_data(
         self, observations: Observations, eta: Floats, theta: Floats

@@ -9,6 +9,7 @@ from .._columns import refuse_rows
 from .._priors.transforms import LOG
 from .._types import Floats
 from .base import Family, Observations, OpenEnds
+from .events import PoissonEvents, Unexplained
 
 # NumPy's Poisson sampler stops here, far past where the law is normal to machine precision.
 _LARGEST_MEAN = 1e18
@@ -32,6 +33,11 @@ class CountFamily(Family):
 
     def rough_predictor(self, observations: Observations) -> Floats:
         return np.log((observations.y + 0.5) / observations.weight)
+
+    def events(
+        self, observations: Observations, offset: Floats, unexplained: Unexplained
+    ) -> PoissonEvents:
+        return PoissonEvents(observations.y, offset + np.log(observations.weight))
 
 
 def poisson_draws(rng: np.random.Generator, mean: Floats) -> Floats:

@@ -56,7 +56,7 @@ class Fmri(CensorableFamily):
             return result
 
         def at(rows: Bools, function: Callable[..., Floats], *times: Floats) -> Floats:
-            return function(*(root[..., rows] * own[rows] for own in times), rho[..., rows], df)
+            return function(*(root[..., rows] * time[rows] for time in times), rho[..., rows], df)
 
         opens, closes = censoring.window()
         censored, within = ~censoring.is_exact, np.isfinite(closes)

@@ -1,6 +1,7 @@
 """Counts with mean μ = exposure · exp(η) and variance μ + μ²/size."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -10,8 +11,9 @@ from .._priors.transforms import LOG
 from .._types import Floats
 from .base import HyperSpec, Observations
 from .counts import CountFamily, poisson_draws
+from .events import PoissonEvents, Unexplained
 
-_ROUGH_LOG_SIZES = np.log(np.geomspace(0.01, 1e6, 13))[:, None]
+_ROUGH_LOG_SIZES = np.log(np.geomspace(1e-4, 1e6, 16))[:, None]
 
 
 class NegativeBinomial(CountFamily):
@@ -39,6 +41,16 @@ class NegativeBinomial(CountFamily):
         size = np.exp(theta[..., :1])
         frailty = rng.gamma(size, 1 / size, eta.shape)
         return poisson_draws(rng, observations.weight * np.exp(eta) * frailty)
+
+    def events(
+        self, observations: Observations, offset: Floats, unexplained: Unexplained
+    ) -> PoissonEvents:
+        events = super().events(observations, offset, unexplained)
+        y, mean = events.count, events.count.sum() * special.softmax(events.offset)
+        # By moments, as if the model explained nothing. The prior must reach that far.
+        dispersion = np.sum((y - mean) ** 2 - y) / (mean @ mean) if y.any() else 0.0
+        distance = PcMgamma().distance(-np.log([max(dispersion, 0.5)]))[0].item()
+        return replace(events, shape_prior=PcMgamma(min(1.0, 1 / distance)))
 
     def rough_theta(self, observations: Observations, eta: Floats, variance: Floats) -> Floats:
         fits = self.log_likelihood(observations, eta, _ROUGH_LOG_SIZES).sum(axis=1)

@@ -8,11 +8,12 @@ import pandas as pd
 from scipy import special
 
 from .._errors import DataWarning, warn
-from .._priors.scalar import PcAlphaw
+from .._priors.scalar import Normal, PcAlphaw
 from .._priors.transforms import LOG, TEN_LOG
 from .._types import Floats
 from .base import CensorableFamily, HyperSpec, Observations, OpenEnds
 from .censoring import Event, refuse_nonpositive_times
+from .events import PoissonEvents, Unexplained
 from .links import log_event_chance
 
 _SD_OF_LOG_EXPONENTIAL = math.pi / math.sqrt(6)
@@ -98,10 +99,21 @@ class WeibullSurv(CensorableFamily):
         return common + np.log((events + 0.5) / (np.exp(common + log_exposure) + 0.5))
 
     def level(self, observations: Observations, offset: Floats) -> tuple[float, float]:
-        # η is about -α log t, so it is as uncertain as α times however the unit of time lies.
         alpha = _rough_alpha(observations)
         doubt = alpha * abs(float(np.log(observations.typical_values()).mean()))
         return _common_predictor(observations, alpha, offset), doubt
+
+    def events(
+        self, observations: Observations, offset: Floats, unexplained: Unexplained
+    ) -> PoissonEvents:
+        alpha = _residual_alpha(observations, unexplained)
+        count, log_exposure = _as_counts(observations, alpha)
+        times = observations.typical_values()[count > 0] if count.any() else observations.y
+        # pc.alphaw falls faster than any likelihood rises, below about α = 0.2.
+        prior = Normal(0, (10 * math.hypot(1, math.log(alpha))) ** -2)
+        # η is about -α log t, so it is as uncertain as α times however the unit of time lies.
+        doubt = alpha * abs(float(np.log(times).mean()))
+        return PoissonEvents(count, offset + log_exposure, doubt, prior)
 
     def drift(self, observations: Observations, design: Floats) -> Floats:
         # What stays put as α moves is each row's hazard by the time that the design expects.
@@ -146,6 +158,26 @@ def _as_counts(observations: Observations, alpha: Floats | float) -> tuple[Float
 def _common_predictor(observations: Observations, alpha: float, offset: Floats | float) -> float:
     events, log_exposure = _as_counts(observations, alpha)
     return math.log(events.sum() + 0.5) - float(special.logsumexp(log_exposure + offset))
+
+
+def _residual_alpha(observations: Observations, unexplained: Unexplained) -> float:
+    """From the spread of the events' log times that the model leaves, steadied by two at α = 1."""
+    assert observations.censoring
+    lower, upper = observations.censoring.interval(observations.y)
+    is_event = np.isfinite(upper)
+    if not is_event.any():
+        return 1.0
+    with np.errstate(divide="ignore"):
+        widths = np.log(upper[is_event]) - np.log(lower[is_event])
+    within = np.minimum(widths**2 / 12, 1).mean()  # of times that are known only by an interval
+    guesses = [
+        (_SD_OF_LOG_EXPONENTIAL / math.sqrt(variance + within)) ** (degrees / (degrees + 2))
+        for variance, degrees in unexplained(
+            np.log(observations.typical_values()[is_event]), is_event
+        )
+        if variance + within > 1e-20
+    ]
+    return float(max(guesses, default=1.0))
 
 
 def _rough_alpha(observations: Observations) -> float:

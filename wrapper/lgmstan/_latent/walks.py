@@ -1,5 +1,6 @@
 """Random walks in time, or along any ordered covariate."""
 
+import math
 from abc import abstractmethod
 from typing import Any, ClassVar
 
@@ -18,6 +19,9 @@ from .timeline import Grid, Timeline, match
 _MOST_STEPS = 200
 # Of the range. Two of an rw2's nodes that are closer cost its solves too many digits.
 _CLOSEST_NODES = 1e-8
+# In median gaps. A longer one is a pause, which says nothing of how fast the walk moves.
+_LONGEST_STRIDE = 10
+_FEWEST_BLOCKS = 6
 
 
 class Walk(Intrinsic):
@@ -34,12 +38,14 @@ class Walk(Intrinsic):
         size, places = len(self), self.timeline.places
         self.component = np.zeros(size, dtype=int)
         self.anchors = np.array([0, size - 1][: 1 if self.cyclic else self.order])
-        line = np.column_stack([np.ones(size), (places - places.mean()) / np.ptp(places)])
-        self._null_space: Floats = np.linalg.qr(line[:, : len(self.anchors)])[0]
+        self._null_space = self._flat_basis(places)
         self._check_spacing()
-        variance = np.exp(np.log(self._variances()).mean())
-        self._factor = np.sqrt(variance) if spec.scale_model else 1.0
-        self.spread = np.sqrt(variance) / self._factor
+        gaps = np.diff(places)
+        typical_sd = self._typical_sd(gaps)
+        self._factor = typical_sd if spec.scale_model else 1.0
+        self.spread_with_pauses = typical_sd / self._factor
+        strides = np.minimum(gaps, _LONGEST_STRIDE * np.median(gaps))
+        self.spread = self._typical_sd(strides) / self._factor
         self.contrasts = self._factor * (self._ring() if self.cyclic else self._chain(places))
 
     @staticmethod
@@ -47,8 +53,9 @@ class Walk(Intrinsic):
     def _weights(gaps: Floats) -> Floats:
         """Contrast r weighs nodes r to r + order by row r, and has variance 1."""
 
+    @staticmethod
     @abstractmethod
-    def _line_variances(self) -> tuple[Floats, Floats]:
+    def _line_variances(gaps: Floats, null: Floats) -> tuple[Floats, Floats]:
         """Of the walk that starts from 0: its variances, and its covariance times null space."""
 
     def _chain(self, places: Floats) -> Sparse:
@@ -59,13 +66,44 @@ class Walk(Intrinsic):
         nodes = (np.arange(len(self))[:, None] + np.arange(self.order + 1)) % len(self)
         return stencils(nodes, self._weights(np.ones(self.order)), len(self))
 
-    def _variances(self) -> Floats:
-        """The diagonal of the pseudo-inverse of the unscaled structure."""
+    def _flat_basis(self, places: Floats) -> Floats:
+        line = np.column_stack([np.ones(len(self)), (places - places.mean()) / np.ptp(places)])
+        return np.asarray(np.linalg.qr(line[:, : len(self.anchors)])[0])
+
+    def _typical_sd(self, gaps: Floats) -> float:
+        """The geometric mean of the effects' sds, unscaled and at precision 1."""
         if self.cyclic:
             angles = np.pi * np.arange(1, len(self)) / len(self)
-            return np.sum((2 * np.sin(angles)) ** (-2 * self.order), keepdims=True) / len(self)
-        null, (variances, products) = self._null_space, self._line_variances()
-        return variances + np.sum(null * (null @ (null.T @ products) - 2 * products), axis=1)
+            return math.sqrt(np.sum((2 * np.sin(angles)) ** (-2 * self.order)) / len(self))
+        unit = float(gaps.mean())  # a power of the gaps themselves could overflow
+        null = self._flat_basis(np.append(0, gaps.cumsum()))
+        variances, products = self._line_variances(gaps[:, None] / unit, null)
+        variances += np.sum(null * (null @ (null.T @ products) - 2 * products), axis=1)
+        return float(np.exp(np.log(variances).mean() / 2) * unit ** (self.order - 0.5))
+
+    def apparent_sd(self, totals: Floats, information: Floats) -> float:
+        """The term's sd as the data show it, or 0 if noise hides it.
+
+        Each node's effect is about `totals / information`, with variance 1 / `information` or
+        less. The contrasts of ever longer blocks of nodes show where the walk outgrows that noise.
+        """
+        places = np.arange(len(self), dtype=float) if self.cyclic else self.timeline.places
+        unit, is_seen = float(np.diff(places).mean()), information > 0
+        places = (places - places[0]) / unit
+        sums = np.array([information, totals, np.ones(len(self)), places])[:, is_seen]
+        largest, dispersion = 0.0, None
+        while (blocks := sums.shape[1]) >= _FEWEST_BLOCKS:
+            weights = self._weights(np.diff(sums[3] / sums[2]))
+            nodes = np.arange(len(weights))[:, None] + np.arange(self.order + 1)
+            noise = np.sum(weights**2 / sums[0][nodes], axis=1)
+            ratios = np.sum(weights * (sums[1] / sums[0])[nodes], axis=1) ** 2 / noise
+            if dispersion is None:
+                dispersion = min(1.0, ratios.mean())
+            excess = ratios.mean() - dispersion
+            if excess > 2 * ratios.std() / math.sqrt(len(ratios)):
+                largest = max(largest, excess * np.median(noise))
+            sums = np.add.reduceat(sums, np.arange(0, blocks, 2), axis=1)
+        return math.sqrt(largest) * self._factor / float(unit ** (self.order - 0.5))
 
     def _even_grid(self) -> Grid | None:
         places = self.timeline.places
@@ -150,9 +188,9 @@ class Rw1(Walk):
     def _weights(gaps: Floats) -> Floats:
         return np.array([-1, 1]) / np.sqrt(gaps)[:, None]
 
-    def _line_variances(self) -> tuple[Floats, Floats]:
-        gaps = np.diff(self.timeline.places)[:, None]
-        return _running(gaps)[:, 0], _running(gaps * _still_to_come(self._null_space))
+    @staticmethod
+    def _line_variances(gaps: Floats, null: Floats) -> tuple[Floats, Floats]:
+        return _running(gaps)[:, 0], _running(gaps * _still_to_come(null))
 
 
 class Rw2(Walk):
@@ -164,13 +202,13 @@ class Rw2(Walk):
         weights = np.column_stack([before, -before - after, after])
         return weights * np.sqrt(2 / (gaps[:-1] + gaps[1:]))[:, None]
 
-    def _line_variances(self) -> tuple[Floats, Floats]:
-        gaps = np.diff(self.timeline.places)[:, None]
+    @staticmethod
+    def _line_variances(gaps: Floats, null: Floats) -> tuple[Floats, Floats]:
         turns = (gaps[:-1] + gaps[1:]) / 2  # the variance of each change of slope
         slope = _running(turns)
         with_slope = _running(gaps * slope)[:-1]
         variances = _running(gaps * (2 * with_slope + gaps * slope))
-        pulls = _still_to_come(gaps * _still_to_come(self._null_space))
+        pulls = _still_to_come(gaps * _still_to_come(null))
         return variances[:, 0], _running(gaps * _running(turns * pulls))
 
     def _steps_towards(self, places: Floats) -> Floats:

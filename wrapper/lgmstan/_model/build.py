@@ -97,12 +97,6 @@ def _row_masks(spec: Spec, source: pd.DataFrame) -> tuple[Bools, Bools]:
     return kept, fitted
 
 
-def default_priors(
-    spec: Spec, rows: Rows, observations: Observations, *, is_scaled: bool, width: float = 1.0
-) -> Defaults:
-    return Defaults(spec, observations, rows.design, rows.offset, rows.terms, is_scaled, width)
-
-
 def _priors(
     predictor: Predictor,
     rows: Rows,
@@ -112,7 +106,7 @@ def _priors(
 ) -> tuple[CoefficientPriors, Hyperparameters]:
     spec = predictor.spec
     is_scaled = spec.priors == "scaled" and stored is None
-    defaults = default_priors(spec, rows, observations, is_scaled=is_scaled)
+    defaults = Defaults(spec, observations, rows.design, rows.offset, rows.terms, is_scaled)
     hypers = Hyperparameters.of(defaults, strata, predictor.terms)
     if stored is not None:
         return decode_priors(stored, hypers)

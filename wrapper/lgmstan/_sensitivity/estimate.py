@@ -7,6 +7,7 @@ from .._engines import on_main_thread
 from .._inference.importance import resampled
 from .._inference.rough import rough_draws
 from .._model import Model
+from .._priors.scalar import HalfCauchy
 from .._stan.coordinates import Parameters
 from .._types import Floats, Ints
 
@@ -14,6 +15,8 @@ from .._types import Floats, Ints
 _HARMLESS = 0.3
 _LEAST_EFFECTIVE_SHARE = 0.3
 _ROUGH_DRAWS = 400
+# A prior that falls this much further than its weak twin, in log density, can hide a mode.
+_HIDING = 10.0
 
 
 def take(draws: Parameters, chosen: Ints | slice) -> Parameters:
@@ -25,18 +28,33 @@ def log_prior(model: Model, draws: Parameters) -> Floats:
     return sum(model.hypers.log_densities(draws.theta).values(), total)
 
 
+def _may_hide_a_mode(weak: Model, model: Model, draws: Parameters) -> bool:
+    """Whether a prior rules out a term's sd that the data suggest, which no weights can show."""
+    for position in (p for p in model.hypers.free if p >= model.hypers.family_size):
+        prior, twin = model.hypers.entries[position].prior, weak.hypers.entries[position].prior
+        if prior and prior != twin and isinstance(twin, HalfCauchy):
+            theta = np.array([np.median(draws.theta[:, position]), twin.mode])
+            with np.errstate(over="ignore"):
+                here, there = prior.log_density(theta) - twin.log_density(theta)
+            if twin.mode < theta[0] and here - there > _HIDING:
+                return True
+    return False
+
+
 def draws_under(other: Model, model: Model, draws: Parameters, seed: int) -> Parameters:
     """From `draws` of `model`. They come back as they are if the priors hardly differ over them.
 
     Reweighting serves while the two posteriors overlap. Past that the other's mode is found.
     """
+    rng = generator(seed, Stream.PRIOR)
+    if _may_hide_a_mode(other, model, draws):
+        return on_main_thread(rough_draws, other, _ROUGH_DRAWS, rng)
     with np.errstate(all="ignore"):
         log_weights = log_prior(other, draws) - log_prior(model, draws)
         if log_weights.std() < _HARMLESS:
             return draws
         weights = np.exp(log_weights - log_weights.max())
         weights /= weights.sum()
-    rng = generator(seed, Stream.PRIOR)
     if 1 / np.sum(weights**2) > _LEAST_EFFECTIVE_SHARE * len(weights):
         return take(draws, resampled(weights, len(weights), rng))
     return on_main_thread(rough_draws, other, _ROUGH_DRAWS, rng)

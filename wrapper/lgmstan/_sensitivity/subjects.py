@@ -24,7 +24,7 @@ class Subject:
 def subjects(model: Model, draws: Parameters) -> list[Subject]:
     with np.errstate(all="ignore"):
         found = [*_coefficients(model, draws.beta), *_family(model, draws.theta)]
-        return found + [own for term in model.terms for own in _term(model, term, draws.theta)]
+        return found + [one for term in model.terms for one in _term(model, term, draws.theta)]
 
 
 def log_densities(model: Model, draws: Parameters) -> dict[str, Floats]:
@@ -54,33 +54,35 @@ def _variance(entry: Hyperparameter, values: Floats, name: str, setting: str) ->
 
 
 def _family(model: Model, theta: Floats) -> Iterator[Subject]:
-    for entry, own in zip(model.hypers.entries[: model.hypers.family_size], theta.T, strict=False):
+    for entry, draws in zip(
+        model.hypers.entries[: model.hypers.family_size], theta.T, strict=False
+    ):
         if entry.fixed or not entry.prior:
             continue
         if not model.spec.hierarchical:
             noise = f"The noise {model.family.noise_name}{entry.name.removeprefix('prec')}"
-            yield _scalar(entry, own, entry.name, noise)
+            yield _scalar(entry, draws, entry.name, noise)
         elif entry.kind == "prec":
-            yield _variance(entry, np.exp(-own), "sigma_sq", "nu0 and sigma0_sq")
+            yield _variance(entry, np.exp(-draws), "sigma_sq", "nu0 and sigma0_sq")
         else:
-            yield _variance(entry, np.exp(own), "sigma0_sq", "a and b")
+            yield _variance(entry, np.exp(draws), "sigma0_sq", "a and b")
 
 
 def _term(model: Model, term: Term, theta: Floats) -> Iterator[Subject]:
-    entries, own = (
+    entries, draws = (
         model.hypers.entries[model.hypers.terms[term.name]],
         model.term_theta(term, theta),
     )
     if model.spec.hierarchical:
-        yield _variance(entries[0], np.exp(-own[:, 0]), "tau_sq", "eta0 and tau0_sq")
+        yield _variance(entries[0], np.exp(-draws[:, 0]), "tau_sq", "eta0 and tau0_sq")
     elif term.order == 1:
-        for entry, values in zip(entries, own.T, strict=True):
+        for entry, values in zip(entries, draws.T, strict=True):
             if not entry.fixed:
                 key = term.name if entry.kind == "prec" else entry.name
                 yield _scalar(entry, values, key, f"{term.name}.sd")
     elif not all(entry.fixed for entry in entries):
         shared = f"{term.name}.theta", f"hyper[{term.name!r}]", entries[0].prior_given
-        packed = pack(sds_and_correlations(covariance_matrix(own))).T
+        packed = pack(sds_and_correlations(covariance_matrix(draws))).T
         for row, column, values in zip(*packed_entries(term.order), packed, strict=True):
             if row == column:
                 yield Subject(f"{term.name}.sd[{term.parts[row]}]", "sd", values, *shared)

@@ -30,12 +30,9 @@ class _Standard:
 
 
 _KINDS = ("coefficient", "sd", "other")
-_DOCUMENTED = _Standard(
-    "the default prior",
-    {"coefficient": 0.5, "sd": 0.7, "other": 1.0},
-    {"coefficient": 1.5, "sd": 3.0},
-)
-_SCALED = _Standard("the scaled prior", dict.fromkeys(_KINDS, 1.0), {"coefficient": 2.5})
+_SHIFTS = {"coefficient": 0.5, "sd": 0.7, "other": 1.0}
+_DOCUMENTED = _Standard("the default prior", _SHIFTS, {"coefficient": 1.5, "sd": 3.0})
+_SCALED = _Standard("the scaled prior", _SHIFTS, {"coefficient": 2.5})
 # A chosen prior is meant to count. Only a conflict with the data is news.
 _GIVEN = _Standard("the prior given", dict.fromkeys(_KINDS, 2.0), {})
 
@@ -78,22 +75,22 @@ def _measured(posterior: Posterior) -> list[str]:
 def _findings(
     model: Model, draws: Parameters, weak: Model, weak_draws: Parameters, standard: _Standard
 ) -> list[str]:
-    own = subjects(model, draws)
+    judged = subjects(model, draws)
     now, then = (
         Spread.of(np.array([subject.values for subject in group]))
-        for group in (own, subjects(model, weak_draws))
+        for group in (judged, subjects(model, weak_draws))
     )
     with np.errstate(all="ignore"):
-        shift = np.abs(now.shift_from(then)) / [standard.shift[s.kind] for s in own]
-        narrowing = then.sd / now.sd / [standard.narrowing.get(s.kind, np.inf) for s in own]
+        shift = np.abs(now.shift_from(then)) / [standard.shift[s.kind] for s in judged]
+        narrowing = then.sd / now.sd / [standard.narrowing.get(s.kind, np.inf) for s in judged]
     # Fixed θ can hold an sd or a correlation still, up to rounding.
     excess = np.where(then.sd > 1e-12 * np.abs(then.median), np.fmax(shift, narrowing), 0)
     if not (excess > 1).any():
         return []
-    blamed = _blamed(model, draws, weak, weak_draws, own, is_given=standard is _GIVEN)
+    blamed = _blamed(model, draws, weak, weak_draws, judged, is_given=standard is _GIVEN)
     notable = np.flatnonzero(excess > 1)
-    # A prior's own quantities tell its effect best, and an sd better than a correlation.
-    chosen = max(notable, key=lambda i: (own[i].prior == blamed.prior, shift[i] > 1, -i))
+    # A prior's quantities tell its effect best, and an sd better than a correlation.
+    chosen = max(notable, key=lambda i: (judged[i].prior == blamed.prior, shift[i] > 1, -i))
 
     def shown(spread: Spread) -> str:
         median, sd = spread.median[chosen], spread.sd[chosen]
@@ -102,11 +99,11 @@ def _findings(
 
     cure = {
         _DOCUMENTED.prior: f'The cause is {_law(model, blamed.prior)}. Pass priors="scaled".',
-        _SCALED.prior: f"The data say little here: set {blamed.setting} to what you believe.",
+        _SCALED.prior: f"Set {blamed.setting} to what you believe.",
         _GIVEN.prior: f"Unless you mean that, change {blamed.setting}.",
     }[standard.prior]
     return [
-        f"{own[chosen].name} is {shown(now)} under {standard.prior} and about {shown(then)} "
+        f"{judged[chosen].name} is {shown(now)} under {standard.prior} and about {shown(then)} "
         f"under weak ones. {cure}"
     ]
 
@@ -116,7 +113,7 @@ def _blamed(
     draws: Parameters,
     weak: Model,
     weak_draws: Parameters,
-    own: list[Subject],
+    judged: list[Subject],
     *,
     is_given: bool,
 ) -> Subject:
@@ -131,7 +128,7 @@ def _blamed(
             return {key: float(np.median(here[key]) - np.median(there[key])) for key in here}
 
     strong, slight = preference(model), preference(weak)
-    suspects = [subject for subject in own if subject.is_given == is_given] or own
+    suspects = [subject for subject in judged if subject.is_given == is_given] or judged
     return max(suspects, key=lambda subject: strong[subject.prior] - slight[subject.prior])
 
 
