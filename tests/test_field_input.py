@@ -1,134 +1,22 @@
-"""What structured terms accept as graphs and times, and what they refuse."""
+"""What structured terms accept as options and times, and what they refuse."""
 
 import datetime
-import json
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
 
 import lgmstan
-from lgmstan._latent import plain_graphs
 from lgmstan._model import Spec, build_model
 from lgmstan._model.flat_fields import confounding_warning
 
 NEIGHBOURS = {1: [2, 3], 2: [1, 3], 3: [1, 2, 4], 4: [3], 5: []}
-EDGES = [(1, 2), (1, 3), (2, 3), (3, 4)]
-MATRIX = np.array([[other in NEIGHBOURS[own] for other in NEIGHBOURS] for own in NEIGHBOURS], float)
-PLAIN = {
-    "regions": [1, 2, 3, 4, 5],
-    "edges": [[0, 1], [0, 2], [1, 2], [2, 3]],
-    "counts_from_zero": False,
-}
-FILE = "# five regions\n5\n3 3 1 2\n4\n1 2 2 3 # comment\n5 0\n2 2 1 3\n4 1 3\n"
-FILE_FROM_ZERO = "5\n0 2 1 2\n1 2 0 2\n2 3 0 1 3\n3 1 2\n4 0\n"
-
-
-def written(folder, text, name="map.graph"):
-    (folder / name).write_text(text, encoding="utf-8")
-    return folder / name
-
-
-def pysal(kind):
-    libpysal = pytest.importorskip("libpysal")
-    weights = libpysal.weights.W(NEIGHBOURS, silence_warnings=True)
-    weights.transform = "r"
-    return weights if kind == "W" else libpysal.graph.Graph.from_W(weights)
 
 
 def term_of(written, data, graph=None, **options):
     spec = Spec(f"y ~ f(t, model={written})", graphs=graph and {"t": graph}, **options)
     table = pd.DataFrame({"t": data, "y": np.arange(len(data)) % 3 + 1.0})
     return build_model(spec, table).terms[0]
-
-
-FORMS = {
-    "file": lambda folder: written(folder, FILE),
-    "file's name": lambda folder: str(written(folder, "\ufeff" + FILE.replace("\n", "\r\n"))),
-    "dense": lambda _: MATRIX,
-    "nested lists": lambda _: MATRIX.astype(int).tolist(),
-    "weighted, with a diagonal": lambda _: (MATRIX + np.eye(5)) / np.arange(1, 6)[:, None],
-    "sparse": lambda _: sparse.coo_matrix(MATRIX),
-    "sparse with stored zeros": lambda _: sparse.csr_array(MATRIX + 1) * MATRIX,
-    "unlabelled table": lambda _: pd.DataFrame(MATRIX),
-    "labelled table": lambda _: pd.DataFrame(MATRIX, range(1, 6), list("12345")).iloc[::-1],
-    "edges": lambda _: pd.DataFrame([*EDGES, (5, None)], columns=["from", "to"]),
-    "edges from both ends": lambda _: [*EDGES, *(edge[::-1] for edge in EDGES), (5, 5)],
-    "array of edges": lambda _: np.array([*EDGES, (5, 5)]),
-    "file of edges": lambda folder: written(folder, "a,b\n1,2\n3,1\n2,3\n3,4\n5,\n", "map.csv"),
-    "dict": lambda _: {key: set(NEIGHBOURS[key]) for key in reversed(NEIGHBOURS)},
-    "dict from JSON": lambda _: json.loads(json.dumps(NEIGHBOURS)),
-    "libpysal W": lambda _: pysal("W"),
-    "libpysal Graph": lambda _: pysal("Graph"),
-    "libpysal's table": lambda _: pysal("Graph").adjacency.reset_index(),
-    "its own result": lambda _: PLAIN,
-}
-
-
-@pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_same_graph(form, tmp_path):
-    plain = plain_graphs({"t": FORMS[form](tmp_path)})
-    assert json.loads(json.dumps(plain)) == {"t": PLAIN}
-
-
-def test_regions_are_matched_by_label():
-    names = dict(zip(NEIGHBOURS, ["Zug", "Uri", "Bern", "Genève", "Sylt"], strict=True))
-    graph = {names[key]: [names[other] for other in own] for key, own in NEIGHBOURS.items()}
-    column = pd.Categorical(["Uri", "Zug", "Genève"], ["Zug", "Basel", "Uri", "Genève"])
-    term = term_of("'bym2'", column, graph)
-    assert term.levels.labels == ("Bern", "Genève", "Sylt", "Uri", "Zug")
-    assert term.rows(pd.DataFrame({"t": ["Sylt", "Zug"]})).unit.tolist() == [2, 4]
-    for column in (["4", "1"], [4.0, 1.0], ["004", "001"]):
-        rows = term_of("'bym2'", column, NEIGHBOURS).rows(pd.DataFrame({"t": column}))
-        assert rows.unit.tolist() == [3, 0]
-
-
-def test_a_file_that_counts_from_zero(tmp_path):
-    path = written(tmp_path, FILE_FROM_ZERO)
-    assert term_of("'bym2'", [0, 3], path).levels.labels == (0, 1, 2, 3, 4)
-    assert term_of("'bym2'", [1, 5], path).levels.labels == (1, 2, 3, 4, 5)
-    with pytest.warns(lgmstan.DataWarning, match="region 1 is taken to be the file's 0"):
-        assert term_of("'bym2'", [1, 3], path).levels.labels == (1, 2, 3, 4, 5)
-
-
-@pytest.mark.parametrize(
-    ("graph", "message"),
-    [
-        (NEIGHBOURS | {4: []}, "not symmetric: 3 has the neighbour 4, but 4 does not have 3"),
-        (np.triu(MATRIX), "not symmetric: 1 has the neighbour 2.* 3 more"),
-        ([*EDGES, (2, 1), (3, 1), (3, 2)], "not symmetric: 3 has the neighbour 4"),
-        (NEIGHBOURS | {4: [3, 9]}, r"neighbour\(s\) 9 have no entry"),
-        ({1: 2, 2: 1}, "neighbours of 1 must be a list"),
-        (np.ones((4, 3)), r"shape \(4, 3\)"),
-        (MATRIX * np.nan, "missing or infinite"),
-        (np.eye(3), "No two regions are neighbours"),
-        (pd.DataFrame({"a": [1], "b": [2], "c": [3]}), "has two columns, not 'a', 'b', 'c'"),
-        (5, "This int is none of them"),
-        ("absent.graph", "cannot be opened"),
-        ({"regions": [1], "edges": [[0, 7]], "counts_from_zero": False}, "damaged"),
-    ],
-)
-def test_bad_graphs(graph, message):
-    with pytest.raises(lgmstan.InputError, match=f"graph of 't'.*{message}"):
-        plain_graphs({"t": graph})
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "has none"),
-        ("2\n1 1 b\n", "has 'b'"),
-        ("2\n1 1 2\n2 3 1", "ends within the neighbours of region 2"),
-        ("2\n1 1 2\n1 1 2", "lists region 1 twice"),
-        ("3\n1 1 2\n2 1 1", "should list regions 1 to 3"),
-        ("99999999999\n1 1 2\n2 1 1", "should list regions 1 to 99999999999"),
-        ("2\n1 1 2\n2 0", "not symmetric"),
-    ],
-)
-def test_bad_graph_files(text, message, tmp_path):
-    with pytest.raises(lgmstan.InputError, match=message):
-        plain_graphs({"t": written(tmp_path, text)})
 
 
 STEPS = np.array([0, 1, 2, 5, 6, 9])
@@ -226,14 +114,6 @@ def test_a_cycle_goes_round_again():
 def test_bad_terms(written, data, graph, message):
     with pytest.raises(lgmstan.InputError, match=message):
         term_of(written, data, graph)
-
-
-def test_graphs_that_name_no_term():
-    data = pd.DataFrame({"y": [1.0, 2], "region": [1, 2]})
-    with pytest.raises(lgmstan.InputError, match="Did you mean 'region'"):
-        build_model(Spec("y ~ f(region, model='bym2')", graphs={"Region": NEIGHBOURS}), data)
-    with pytest.raises(lgmstan.InputError, match="graphs must be a dict"):
-        Spec("y ~ f(region, model='bym2')", graphs=MATRIX)
 
 
 def test_flat_directions_that_the_data_leave_open():

@@ -12,6 +12,7 @@ from ._model import Model, Spec, build_model
 from ._model.hierarchical import HIERARCHICAL_PRIORS, hierarchical_model
 from ._model.spec import COLUMN_ARGUMENTS
 from ._model.table import as_table, attach
+from ._model.terms import require_room_for_maps, with_graphs_settled
 from ._threads import in_turn
 
 _RUN_ARGUMENTS = (
@@ -39,13 +40,15 @@ def read_spec(arguments: dict[str, Any], table: pd.DataFrame) -> Spec:
     """From `fit`'s arguments. Those given as arrays become columns of `table`."""
     own = {k: v for k, v in arguments.items() if k not in ("data", *_RUN_ARGUMENTS)}
     own |= {name: attach(table, name, own.get(name)) for name in COLUMN_ARGUMENTS}
-    return Spec(**own)
+    return with_graphs_settled(Spec(**own), table)
 
 
 @in_turn
 def _model(arguments: dict[str, Any], table: pd.DataFrame) -> Model:
     if "formula" in arguments:
-        return build_model(read_spec(arguments, table), table)
+        spec = read_spec(arguments, table)
+        require_room_for_maps(spec, read_options(arguments).total)
+        return build_model(spec, table)
     own = {name: arguments.get(name) for name in _HIERARCHICAL_ARGUMENTS}
     return hierarchical_model(own, table)
 

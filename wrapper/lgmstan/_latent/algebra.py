@@ -38,6 +38,48 @@ class Factor:
     def log_determinant(self) -> float:
         return float(np.log(np.abs(self._lu.U.diagonal())).sum())
 
+    def inverse_diagonal(self) -> Floats:
+        """By the recursion of Takahashi, Fagan and Chin (1973), at the cost of a factorisation.
+
+        Each node needs the inverse only among the nodes below it in its column of the factor. Its
+        parent in the elimination tree has all those entries at hand.
+        """
+        lower, pivots = self._lu.L, self._lu.U.diagonal()
+        below = _filled_pattern(lower)
+        children: list[list[int]] = [[] for _ in below]
+        waiting = []
+        for node, rows in enumerate(below):
+            if len(rows) > 1:
+                children[rows[1]].append(node)
+            else:
+                waiting.append((node, rows, np.empty((1, 1))))
+        diagonal = np.empty(len(below))
+        while waiting:
+            node, parents_rows, parents_block = waiting.pop()
+            rows, entries = below[node], slice(*lower.indptr[node : node + 2])
+            column = np.zeros(len(rows))
+            column[rows.searchsorted(lower.indices[entries])] = lower.data[entries]
+            places = parents_rows.searchsorted(rows[1:])
+            block = np.empty((len(rows), len(rows)))
+            block[1:, 1:] = parents_block[places[:, None], places]
+            block[0, 1:] = block[1:, 0] = -block[1:, 1:] @ column[1:]
+            diagonal[node] = block[0, 0] = 1 / pivots[node] - block[0, 1:] @ column[1:]
+            waiting += [(child, rows, block) for child in children[node]]
+        return diagonal[self._lu.perm_c]
+
+
+def _filled_pattern(lower: Sparse) -> list[Ints]:
+    """Each column's sorted rows, from the diagonal down, with those whose entry underflowed."""
+    columns = []
+    inherited: dict[int, set[int]] = {}
+    for node in range(lower.shape[0]):
+        stored = lower.indices[lower.indptr[node] : lower.indptr[node + 1]].tolist()
+        rows = sorted(inherited.pop(node, set()).union(stored))
+        if len(rows) > 1:
+            inherited.setdefault(rows[1], set()).update(rows[1:])
+        columns.append(np.array(rows))
+    return columns
+
 
 def least_squares(matrix: Sparse, right: Floats) -> Floats:
     """By the augmented system. Normal equations would lose all the digits of a long rw2."""

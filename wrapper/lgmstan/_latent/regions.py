@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse, special
 
 from .._columns import Levels
-from .._errors import DataWarning, InputError, listing, warn
+from .._errors import InputError, listing
 from .._formula import LatentSpec
 from .._priors.hyper_spec import HyperSpec
 from .._priors.scalar import PcPrec, ScalarPrior
@@ -16,9 +16,8 @@ from .._priors.transforms import LOG, LOGIT
 from .._types import Floats, Ints
 from .algebra import Factor, Sparse, scaled_rows, stencils
 from .base import Flat, Intrinsic, standard_deviation
+from .graphs import settled_graph
 from .mixing import PcMixing, condensed_spectrum
-
-_COLUMNS_AT_ONCE = 128
 
 
 class Besag(Intrinsic):
@@ -33,7 +32,8 @@ class Besag(Intrinsic):
 
         super().__init__(spec, table, graph)
         assert graph
-        self.labels = self._numbered(graph, table)
+        graph = settled_graph(graph, table[self.column])
+        self.labels = tuple(graph["regions"])
         edges, size = np.array(graph["edges"]), len(self)
         self._differences = stencils(edges, np.array([-1.0, 1.0]), size)
         self._laplacian = (self._differences.T @ self._differences).tocsr()
@@ -44,36 +44,23 @@ class Besag(Intrinsic):
         first = np.unique(self.component, return_index=True)[1]
         self.anchors = first[self._sizes > 1] if self.is_scaled else first
 
-    def _numbered(self, graph: dict[str, Any], table: pd.DataFrame) -> tuple[object, ...]:
-        """To R-INLA a file that counts from 0 has regions 1 to m. Data may count either way."""
-        labels = tuple(graph["regions"])
-        if not graph["counts_from_zero"]:
-            return labels
-        nodes, _ = Levels((*labels, len(labels))).encode(table, self.column)
-        if 0 in nodes:
-            return labels
-        if len(labels) not in nodes:
-            warn(
-                DataWarning(
-                    f"The graph file of {self.term!r} counts from 0, and the data have neither "
-                    f"region 0 nor region {len(labels)}. As in R-INLA, the data's region 1 is "
-                    "taken to be the file's 0. If it is not, add a row for region 0, with its "
-                    "response missing."
-                )
-            )
-        return tuple(range(1, len(labels) + 1))
+    @property
+    def description(self) -> str:
+        counts = len(self), self._differences.shape[0], len(self._sizes), self._is_alone.sum()
+        regions, edges, parts, islands = (
+            f"{count} {noun}{'s' * int(count != 1)}"
+            for count, noun in zip(counts, ("region", "edge", "part", "island"), strict=True)
+        )
+        return f"{regions}, {edges}, {parts}{' including' if counts[3] else ','} {islands}"
 
     @cached_property
     def _variances(self) -> Floats:
         """The diagonal of the Laplacian's pseudo-inverse, and 1 for a region on its own."""
-        size = len(self)
-        is_first = np.zeros(size)
+        is_first = np.zeros(len(self))
         is_first[np.unique(self.component, return_index=True)[1]] = 1
         # Tying one region of each component to 0 changes the inverse by constants alone.
-        factor, diagonal = Factor(self._laplacian + sparse.diags(is_first)), np.empty(size)
-        for start in range(0, size, _COLUMNS_AT_ONCE):
-            columns = np.eye(size, min(_COLUMNS_AT_ONCE, size - start), -start, order="F")
-            diagonal[start : start + columns.shape[1]] = factor.solve(columns).diagonal(-start)
+        factor = Factor(self._laplacian + sparse.diags(is_first))
+        diagonal = factor.inverse_diagonal()
         row_means = factor.solve(1 / self._sizes[self.component])
         return np.where(self._is_alone, 1, diagonal - 2 * row_means + self._means(row_means))
 
@@ -104,29 +91,29 @@ class Besag(Intrinsic):
     @property
     def flat(self) -> list[Flat]:
         flat = []
-        for node in self.anchors:
+        for node in self.anchors[self._is_alone[self.anchors] | (not self.constrained)]:
             members = (self.component == self.component[node]).astype(float)
             region = f"region {self.labels[node]!r} of {self.term!r}"
             if self._is_alone[node]:
                 cure = "Pass scale_model=True, which gives an island a proper prior."
                 flat.append(Flat(members, f"the island {region}", cure))
-            elif not self.constrained:
+            else:
                 flat.append(self._flat_level(members, f"the level around {region}"))
         return flat
 
     def without_null_space(self, field: Floats) -> Floats:
-        for node in self.anchors:
-            members = self.component == self.component[node]
-            field[members] -= field[members].mean(axis=0)
-        return field
+        totals = np.zeros((len(self._sizes), field.shape[1]))
+        np.add.at(totals, self.component, field)
+        is_anchored = np.isin(self.component, self.component[self.anchors])
+        return field - (totals / self._sizes[:, None])[self.component] * is_anchored[:, None]
 
     def locate(self, table: pd.DataFrame) -> tuple[Ints, Floats]:
         node, unseen = Levels(self.labels).encode(table, self.column)
         if unseen:
             raise InputError(
                 f"Column {self.column!r} has the region(s) {listing(unseen)}, which its graph "
-                f"lacks. The graph has {listing(self.labels)}. Add a region without neighbours as "
-                "an island."
+                f"lacks. The graph has {listing(self.labels)}. Label the regions alike in both, "
+                "and add a region without neighbours as an island."
             )
         return node, np.empty(0)
 

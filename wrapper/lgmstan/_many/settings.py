@@ -9,6 +9,7 @@ from .._calls import check_names, read_options, read_spec
 from .._errors import InputError
 from .._inference import Options
 from .._model import Spec
+from .._model.terms import require_room_for_maps
 from .._threads import in_turn
 from .outcome import seed_for
 
@@ -55,6 +56,7 @@ def read_call(
         raise InputError("There is no argument 'data' here. The table is the design.")
     settings = Settings.read(arguments)
     spec = read_spec(arguments | {"formula": formula, "rules": rules}, table)
+    require_room_for_maps(spec, settings.options.total)
     return spec, settings.of_model(**asdict(spec))
 
 

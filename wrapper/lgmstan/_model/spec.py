@@ -38,7 +38,7 @@ class Spec:
         for name in ("hyper", "fixed"):
             given = getattr(self, name)
             object.__setattr__(self, name, {} if given is None else plain(settings(given, name)))
-        object.__setattr__(self, "graphs", plain_graphs(self.graphs))
+        object.__setattr__(self, "graphs", plain_graphs(self.graphs, self.rules))
         object.__setattr__(self, "pool_strata", flag(self.pool_strata, "pool_strata"))
         require_choice("priors setting", self.priors, ("documented", "scaled"))
         require_choice("zeros rule", self.zeros, ("error", "drop", "censor"))

@@ -9,19 +9,21 @@ import pandas as pd
 from .._columns import Levels, as_numbers, refuse_rows
 from .._errors import InputError, require_choice, unknown
 from .._formula import LARGEST_ORDER, Design, LatentSpec
-from .._latent import PRECISION, STRUCTURES, Structure, plain_graphs
+from .._latent import PRECISION, STRUCTURES, Structure, settled_graph
+from .._limits import STORED_DRAWS
 from .._priors.hyper_spec import HyperSpec
 from .._priors.wishart import packed_size
 from .._types import Floats, Ints
 from .collinearity import refuse_collinear
 from .spec import Spec
+from .table import select
 
 
 @dataclass(frozen=True)
 class TermRows:
     """Row n adds the sum over slots s of loading[n, s] times component[n, s] of unit[n]."""
 
-    unit: Ints  # units past the term's own are groups that the fit never saw
+    unit: Ints  # units past the term's fitted ones are groups that the fit never saw
     component: Ints
     loading: Floats
     unseen: Floats = field(default_factory=lambda: np.empty(0))  # where in time those lie
@@ -146,7 +148,7 @@ class Term:
     ) -> Floats:
         """A structured term's effects at the times in `rows` that the fit never saw, jointly.
 
-        Draws by components by times, given draws of the term's own θ and effects.
+        Draws by components by times, given draws of the term's θ and effects.
         """
         assert self.structure
         if not rows.unseen.size:
@@ -164,12 +166,37 @@ class Term:
 
 
 def learn_terms(spec: Spec, fitted: pd.DataFrame, every_row: pd.DataFrame) -> tuple[Term, ...]:
-    written, graphs = spec.parsed.latent_in(fitted), plain_graphs(spec.graphs) or {}
+    written, graphs = spec.parsed.latent_in(fitted), spec.graphs or {}
     names = [term.name for term in written]
     for name in graphs:
         if name not in names:
             raise InputError(f"graphs names no term. {unknown('latent term', name, names)}")
     return tuple(Term.learn(term, fitted, every_row, graphs.get(term.name)) for term in written)
+
+
+def with_graphs_settled(spec: Spec, table: pd.DataFrame) -> Spec:
+    """Matches each graph to the whole table once, so that all parts of it share one numbering."""
+    if not spec.graphs or spec.rules < 3:
+        return spec
+    columns = {term.name: term.groups[0] for term in spec.parsed.latent}
+    graphs = {
+        name: settled_graph(graph, select(table, [columns[name]]).iloc[:, 0])
+        if name in columns
+        else graph
+        for name, graph in spec.graphs.items()
+    }
+    return replace(spec, graphs=graphs)
+
+
+def require_room_for_maps(spec: Spec, draws: int) -> None:
+    """Refuses a map too large for its draws to be kept, before the work of setting it up."""
+    sizes = {name: len(graph["regions"]) for name, graph in (spec.graphs or {}).items()}
+    values = sum(
+        sizes[term.name] * (1 + STRUCTURES[term.model].has_nugget)
+        for term in spec.parsed.latent
+        if term.name in sizes and term.model in STRUCTURES
+    )
+    STORED_DRAWS.check(draws * values)
 
 
 def _check_options(spec: LatentSpec, *, has_graph: bool) -> None:
