@@ -95,7 +95,7 @@ def test_a_cycle_goes_round_again():
         ("'rw2'", [1, 2, 2], None, "at least 3 different values of 't', which has 2"),
         ("'ar1'", [1, 1], None, "at least 2 different values"),
         ("'rw1'", ["May", "June"], None, "numbers, or else dates"),
-        ("'rw1'", ["01/02/2024", "02/02/2024"], None, "numbers, or else dates"),
+        ("'rw1'", ["01/02/2024", "02/02/2024"], None, "the day or the month first"),
         ("'rw1'", ["2024-01-31", "2024-02-31"], None, "impossible date"),
         ("'rw1'", [1, np.inf], None, "infinite or undefined in row 1"),
         ("'rw2'", [0, 1, 1 + 1e-9, 2], None, "1 and 1.000000001 of 't' are too close"),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._errors import InputError
+from .._errors import DataWarning, InputError, warn
 from .._formula import LatentSpec
 from .._priors.hyper_spec import HyperSpec
 from .._priors.scalar import Normal, ScalarPrior
@@ -14,7 +14,10 @@ from .._priors.transforms import CORRELATION
 from .._types import Floats, Ints
 from .algebra import stencils
 from .base import PRECISION, Structure, standard_deviation
-from .timeline import Grid, Timeline, match
+from .times import Timeline
+
+# In steps. Over more, ρ's prior leaves little room for neighbours to be alike, and then none.
+_LONG_GAP, _LONGEST_GAP = 20, 1e6
 
 
 class Ar1(Structure):
@@ -30,10 +33,10 @@ class Ar1(Structure):
 
     def __init__(self, spec: LatentSpec, table: pd.DataFrame, graph: dict[str, Any] | None) -> None:
         super().__init__(spec, table, graph)
-        self.timeline = Timeline.of(table, self.column)
+        self.timeline = Timeline.of(spec, table)
         self.labels, self.times = self.timeline.labels, self.timeline.times
         self.require_nodes(2)
-        grid = Grid.of(self.timeline.places)
+        grid = self.timeline.grid
         if grid is None:
             raise InputError(
                 f"An ar1 term counts time in whole steps, and the gaps in {self.column!r} are not "
@@ -41,11 +44,33 @@ class Ar1(Structure):
             )
         self.grid, size = grid, len(self)
         self.steps = np.round((self.timeline.places - grid.origin) / grid.step)
+        if not self.timeline.is_stored:
+            self._check_step()
         self.component = np.zeros(size, dtype=int)
         pairs = np.arange(size - 1)[:, None] + np.arange(2)
         parts = [stencils(pairs, np.array(signs) / 2, size) for signs in ([-1, 1], [1, 1])]
         ends = stencils(np.array([[0], [size - 1]]), np.sqrt([0.5]), size)
         self.contrasts = sparse.vstack([*parts, ends], format="csr")
+
+    def _check_step(self) -> None:
+        """A few times that are off by a little would make ρ the correlation over that little."""
+        gaps = np.diff(self.steps)
+        usual, long = np.quantile(gaps, [0.5, 0.75], method="lower")
+        if usual <= _LONG_GAP and long <= _LONG_GAP**2:
+            return
+        step, gap = (self.timeline.axis.name(n * self.grid.step) for n in (1, long))
+        problem = (
+            f"The longest step that fits every time in {self.column!r} is {step}, though many gaps "
+            f"are {gap} or more. Its ar1 term's ρ is the correlation over one step. Round the "
+            "times, give periods such as 2024-01, or use model='rw1'."
+        )
+        if long > _LONGEST_GAP:
+            raise InputError(problem)
+        warn(DataWarning(problem))
+
+    @property
+    def description(self) -> str:
+        return self.timeline.step
 
     @property
     def hypers(self) -> tuple[HyperSpec, ...]:
@@ -74,7 +99,7 @@ class Ar1(Structure):
             f"{self.column!r} falls between the steps of its ar1 term",
             "To make the step finer, fit again with such a row, its response missing.",
         )
-        return match(steps, self.steps)
+        return self.timeline.match(steps, self.steps)
 
     def precisions(self, theta: Floats) -> Floats:
         correlation = _rho(theta[1]) ** np.diff(self.steps)

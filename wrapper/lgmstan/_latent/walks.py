@@ -13,7 +13,7 @@ from .._formula import LatentSpec
 from .._types import Floats, Ints
 from .algebra import Sparse, least_squares, stencils
 from .base import Flat, Intrinsic, standard_deviation
-from .timeline import Grid, Timeline, match
+from .times import Grid, Timeline
 
 # The steps that an rw2 takes across a gap. More would change its variance by under 1%.
 _MOST_STEPS = 200
@@ -32,7 +32,7 @@ class Walk(Intrinsic):
 
     def __init__(self, spec: LatentSpec, table: pd.DataFrame, graph: dict[str, Any] | None) -> None:
         super().__init__(spec, table, graph)
-        self.timeline, self.cyclic = Timeline.of(table, self.column), bool(spec.cyclic)
+        self.timeline, self.cyclic = Timeline.of(spec, table), bool(spec.cyclic)
         self.labels, self.times = self.timeline.labels, self.timeline.times
         self.require_nodes(3 if self.cyclic else self.order + 1)
         size, places = len(self), self.timeline.places
@@ -107,7 +107,7 @@ class Walk(Intrinsic):
 
     def _even_grid(self) -> Grid | None:
         places = self.timeline.places
-        grid = Grid.of(places)
+        grid = self.timeline.grid
         return grid if grid and round(np.ptp(places) / grid.step) == len(self) - 1 else None
 
     def _check_spacing(self) -> None:
@@ -130,7 +130,7 @@ class Walk(Intrinsic):
 
     @property
     def description(self) -> str:
-        return self.timeline.description
+        return self.timeline.step if self.cyclic else self.timeline.description
 
     @property
     def flat(self) -> list[Flat]:
@@ -146,7 +146,7 @@ class Walk(Intrinsic):
 
     def locate(self, table: pd.DataFrame) -> tuple[Ints, Floats]:
         values = self.timeline.read(table)
-        node, unseen = match(values, self.timeline.places)
+        node, unseen = self.timeline.match(values, self.timeline.places)
         if not (self.cyclic and unseen.size):
             return node, unseen
         problem = f"{self.column!r} is not one of the steps of its cycle"

@@ -1,15 +1,17 @@
-"""Reads the index of a term in time: numbers, or dates counted in their own natural unit."""
+"""Times as rules 1 and 2 read them, so that stored fits keep their nodes and steps."""
 
 import re
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from .._columns import as_numbers, plain_label, refuse_rows, require_finite
-from .._errors import InputError
-from .._types import Floats, Ints
+from ..._columns import as_numbers, plain_label, require_finite
+from ..._errors import InputError
+from ..._types import Floats, Ints
+from .steps import Grid
+from .units import Months, Span
 
 _YEAR_FIRST = re.compile(r"\d{4}($|-\d\d|Q[1-4]$)")
 _DAY = pd.Timedelta(days=1)
@@ -30,7 +32,7 @@ class Calendar:
 
     @classmethod
     def of(cls, dates: pd.DatetimeIndex) -> Self:
-        """The unit is the dates' own step if they have one, with or without holes, or else days."""
+        """The unit is the dates' step if they have one, with or without holes, or else days."""
         dates = dates.unique().sort_values()
         local = dates.tz_localize(None)
         if len(dates) < 2:
@@ -64,33 +66,34 @@ class Calendar:
 
 
 @dataclass(frozen=True)
-class Timeline:
-    """The sorted, distinct times of a column."""
-
+class Axis:
     column: str
     calendar: Calendar | None
-    places: Floats
-    labels: tuple[object, ...]
-    times: pd.Index
-
-    @classmethod
-    def of(cls, table: pd.DataFrame, column: str) -> Self:
-        dates = _dates(table[column])
-        calendar = None if dates is None else Calendar.of(dates)
-        places, first = np.unique(_read(table, column, calendar), return_index=True)
-        is_new = np.append(True, np.diff(places) > _SAME_TIME * np.ptp(places))
-        places, first = places[is_new], first[is_new]
-        if dates is None:
-            return cls(column, None, places, tuple(map(plain_label, places)), pd.Index(places))
-        labels = table[column].iloc[first].astype(str)
-        return cls(column, calendar, places, tuple(labels), dates[first])
-
-    @property
-    def description(self) -> str:
-        return ""
 
     def read(self, table: pd.DataFrame) -> Floats:
         return _read(table, self.column, self.calendar)
+
+    def name(self, length: float) -> str:
+        if self.calendar is None:
+            return f"{length:.4g}"
+        unit = self.calendar.unit
+        if isinstance(unit, pd.Timedelta):
+            return Span(0, round(unit / pd.Timedelta(seconds=1) * 1e9)).name(length)
+        return Months(0, unit, 1, 0).name(length)
+
+
+def read_times(
+    table: pd.DataFrame, column: str
+) -> tuple[Axis, Floats, tuple[object, ...], pd.Index]:
+    """The axis, and the places, labels and times of the nodes."""
+    dates = _dates(table[column])
+    axis = Axis(column, None if dates is None else Calendar.of(dates))
+    places, first = np.unique(axis.read(table), return_index=True)
+    is_new = np.append(True, np.diff(places) > _SAME_TIME * np.ptp(places))
+    places, first = places[is_new], first[is_new]
+    if dates is None:
+        return axis, places, tuple(map(plain_label, places)), pd.Index(places)
+    return axis, places, tuple(table[column].iloc[first].astype(str)), dates[first]
 
 
 def _dates(column: pd.Series) -> pd.DatetimeIndex | None:
@@ -145,30 +148,16 @@ def match(values: Floats, places: Floats) -> tuple[Ints, Floats]:
     return node, unseen
 
 
-@dataclass(frozen=True)
-class Grid:
-    """The longest step of which every gap between some times is a multiple."""
-
-    origin: float
-    step: float
-
-    @classmethod
-    def of(cls, places: Floats) -> Self | None:
-        gaps = np.diff(places)
-        if not (gaps % 1).any() and gaps.max() < 2**53:
-            return cls(places[0], float(np.gcd.reduce(gaps.astype(np.int64))))
-        # Rounded times may be off by their last decimal, and others by a float32's last digit.
-        decimals = next((n for n in range(1, 9) if (places.round(n) == places).all()), 9)
-        slack = np.clip(10.0**-decimals / gaps.min(), 0.01, _NEAR_THE_GRID)
-        for parts in range(1, _FINEST_DIVISION + 1):
-            step = gaps.sum() / np.round(gaps * parts / gaps.min()).sum()
-            steps = (places - places[0]) / step
-            if np.abs(steps - steps.round()).max() < (slack if parts == 1 else 1e-6):
-                return cls(places[0], step)
-        return None
-
-    def count(self, values: Floats, index: pd.Index, problem: str, cure: str) -> Floats:
-        """Whole steps from the origin. Values between the steps are refused."""
-        steps: Any = (values - self.origin) / self.step
-        refuse_rows(np.abs(steps - steps.round()) >= _NEAR_THE_GRID, index, problem, cure)
-        return np.asarray(steps.round())
+def grid_of(places: Floats) -> Grid | None:
+    gaps = np.diff(places)
+    if not (gaps % 1).any() and gaps.max() < 2**53:
+        return Grid(places[0], float(np.gcd.reduce(gaps.astype(np.int64))))
+    # Rounded times may be off by their last decimal, and others by a float32's last digit.
+    decimals = next((n for n in range(1, 9) if (places.round(n) == places).all()), 9)
+    slack = np.clip(10.0**-decimals / gaps.min(), 0.01, _NEAR_THE_GRID)
+    for parts in range(1, _FINEST_DIVISION + 1):
+        step = gaps.sum() / np.round(gaps * parts / gaps.min()).sum()
+        steps = (places - places[0]) / step
+        if np.abs(steps - steps.round()).max() < (slack if parts == 1 else 1e-6):
+            return Grid(places[0], step)
+    return None
