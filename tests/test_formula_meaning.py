@@ -363,7 +363,7 @@ def test_other_responses():
         ("y ~ factor(k, levels=c(0, 1))", "lacks 2"),
         ("y ~ max(x, 0)", "pmax"),
         ("y ~ poly(k, 3)", "3 distinct"),
-        ("y ~ ns(k, df=8)", "strictly between"),
+        ("y ~ ns(k, knots=2)", "strictly between"),
     ],
 )
 def test_what_is_not_understood_gets_advice(formula, message):

@@ -10,26 +10,11 @@ import pandas as pd
 
 from .._columns import refuse_rows
 from .._errors import listing
-from .._types import Bools, Floats, Ints
+from .._types import Floats, Ints
 from .evaluation import is_factor
+from .rank import independent
 
-# Below this, less than five digits of a column are its own.
-COLLINEAR = 1e-11
 _MOST_CELLS_NAMED = 4
-
-
-def independent(matrix: Floats) -> Bools:
-    """The columns that those before them do not determine."""
-    sizes = np.abs(matrix).max(axis=0, initial=0)
-    triangle: Any = np.linalg.qr(matrix / np.where(sizes > 0, sizes, 1), mode="r")
-    found, basis = np.zeros(len(sizes), dtype=bool), np.zeros((len(triangle),) * 2)
-    for position, column in enumerate(triangle.T):
-        known, own = basis[: found.sum()], column
-        for _ in range(2):  # one pass leaves rounding error along the basis
-            own = own - (known @ own) @ known
-        if (size := np.linalg.norm(own)) > COLLINEAR * np.linalg.norm(column):
-            basis[len(known)], found[position] = own / size, True
-    return found
 
 
 @dataclass(frozen=True)

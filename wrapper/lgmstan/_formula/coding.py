@@ -11,9 +11,9 @@ from .._columns import refuse_rows
 from .._errors import DataWarning, InputError, warn
 from .._limits import DESIGN_CELLS, DESIGN_COLUMNS
 from .._types import Floats
-from .cells import independent
 from .effects import Effects, first_line
 from .evaluation import is_factor, is_truth
+from .rank import independent
 
 Values = dict[str, Any]  # by the variables' aliases
 _FAILURES = (FormulaicError, ValueError, TypeError, LookupError, OverflowError)

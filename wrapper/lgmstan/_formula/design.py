@@ -17,10 +17,11 @@ from .._columns import (
 )
 from .._errors import DataWarning, InputError, listing, warn
 from .._types import Floats, Ints
-from .cells import EmptyCells, independent
+from .cells import EmptyCells
 from .coding import Values, coded, truth_factors, with_truth_factors
 from .effects import Effects
 from .evaluation import Evaluation, is_factor
+from .rank import independent
 from .splines import State
 
 INTERCEPT = "Intercept"
@@ -112,7 +113,9 @@ def _evaluation(
             require_finite(columns[alias], name, table.index)
     if not effects.rules.counts_truth:
         columns = {alias: pd.Series(values) for alias, values in columns.items()}
-    return Evaluation(effects.aliases, effects.rules, table.index, columns, learnt)
+    return Evaluation(
+        effects.aliases, effects.rules, table.index, columns, learnt, effects.has_intercept
+    )
 
 
 def _values(effects: Effects, evaluation: Evaluation) -> Values:

@@ -76,6 +76,7 @@ class Evaluation:
     index: pd.Index  # the rows' labels, for messages
     columns: dict[str, Any]  # by alias: an array of floats, or a Series of labels
     learnt: dict[ast.expr, State] = field(default_factory=dict)  # filled in where it is empty
+    has_intercept: bool = False  # of the design that the values are for
     # The labels that a column was compared with and does not hold.
     _absent: list[InputError] = field(default_factory=list)
 
@@ -153,6 +154,8 @@ class Evaluation:
             values, state = self._numbers(first), self.learnt.setdefault(node, {})
             if name == "poly" and not state and self.rules.is_strict:
                 self._with_options(_require_enough_values, node, values)
+            if name in ("bs", "ns"):
+                state["beside_intercept"] = self.has_intercept
             function = self.rules.functions.get(name, LEARNT[name])
             return self._with_options(function, node, values, _state=state)
         if name.startswith("as."):

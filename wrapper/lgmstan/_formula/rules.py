@@ -1,12 +1,14 @@
 """What differs between the meaning of a formula today and in a fit that a release stored."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from formulaic.transforms import basis_spline
 
 from .._errors import InputError
+from . import splines
 
 RULES = 3  # the version of what formulas and scaled priors mean
 
@@ -25,13 +27,14 @@ class Rules:
     # What cannot mean what it says is refused.
     is_strict: bool = True
     # Functions that stand in for today's. formulaic's own bs() does not sort its knots.
-    functions: dict[str, Callable[..., Any]] = field(default_factory=dict, compare=False)
+    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict, compare=False)
 
 
 TODAY = Rules()
+_PLAIN_QUANTILES = {name: partial(getattr(splines, name), _as_in_r=False) for name in ("bs", "ns")}
 _VERSIONS = {
-    1: Rules(1, False, False, False, False, {"bs": basis_spline}),
-    2: Rules(2),
+    1: Rules(1, False, False, False, False, _PLAIN_QUANTILES | {"bs": basis_spline}),
+    2: Rules(2, functions=_PLAIN_QUANTILES),
     RULES: TODAY,
 }
 

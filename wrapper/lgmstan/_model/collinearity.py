@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._errors import InputError, listing
-from .._formula.cells import COLLINEAR
+from .._formula.rank import COLLINEAR
 from .._types import Floats
 
 
