@@ -19,6 +19,15 @@ class Event(IntEnum):
     OBSERVED_IN_WINDOW = 4
 
 
+_EVENT_NAMES = {
+    Event.OBSERVED: "observed",
+    Event.OBSERVED_IN_WINDOW: "observed in a window",
+    Event.RIGHT_CENSORED: "right-censored",
+    Event.LEFT_CENSORED: "left-censored",
+    Event.INTERVAL_CENSORED: "interval-censored",
+}
+
+
 def refuse_nonpositive_times(time: Floats, name: str, index: pd.Index) -> None:
     cure = "For a value known only to lie below t, give time t and event 2."
     refuse_rows(time <= 0, index, f"{name!r} is not positive", cure)
@@ -65,6 +74,14 @@ class Censoring:
 
     def take(self, rows: slice | Ints) -> Self:
         return type(self)(self.event[rows], self.time2[rows], self.truncation[rows])
+
+    @property
+    def description(self) -> str:
+        """How many rows have each code, so that a column coded in another way shows."""
+        counts = {name: np.sum(self.event == event) for event, name in _EVENT_NAMES.items()}
+        kinds = ", ".join(f"{count} {name}" for name, count in counts.items() if count)
+        late = np.count_nonzero(self.truncation)
+        return f"{kinds}; {late} left-truncated" if late else kinds
 
     @property
     def is_exact(self) -> Bools:

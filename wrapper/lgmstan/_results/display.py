@@ -31,10 +31,11 @@ def _heading(run: Run) -> list[str]:
     title = f"{model.family.name}{link}: {model.spec.formula}"
     if (success := success_level(model.spec, model.source)) is not None:
         title += f", where a success is {success!r}"
-    if own := model.spec.hierarchical:
-        variances = "group variances" if own["variances"] == "group" else "one variance"
-        title = f"Hierarchical normal with {variances}: {own['response']} by {own['group']}"
-    sizes = [f"{len(model.fitted)} rows"]
+    if call := model.spec.hierarchical:
+        variances = "group variances" if call["variances"] == "group" else "one variance"
+        title = f"Hierarchical normal with {variances}: {call['response']} by {call['group']}"
+    censoring = model.observations.censoring
+    sizes = [f"{len(model.fitted)} rows" + (f" ({censoring.description})" if censoring else "")]
     sizes += [f"{len(model.strata)} strata"] if model.strata and not model.spec.hierarchical else []
     sizes += [_size_of(term) for term in model.terms]
     method = "Prior alone" if options.prior_only else f"{options.method} ({record.engine})"
