@@ -169,7 +169,7 @@ def test_rows_with_no_count_or_no_trials_are_only_predicted(formula, options):
         ("cbind(y, f) ~ 1", {"y": [1], "f": [1]}, {"family": "poisson"}, "family='binomial'"),
         ("y ~ 1", {"y": [0, 1]}, {"link": "logti"}, "Did you mean 'logit'"),
         ("y ~ 1", {"y": [0, 1]}, {"link": "probit", "family": "poisson"}, "has one link"),
-        ("y ~ 1", {"y": [0, 1]}, {"weights": "y"}, "takes no weights. It takes trials"),
+        ("y ~ 1", {"y": [0, 1]}, {"exposure": "y"}, "takes no exposure. It takes trials"),
     ],
 )
 def test_refusals(formula, table, options, message):

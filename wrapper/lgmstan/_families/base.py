@@ -11,7 +11,7 @@ import pandas as pd
 from .._columns import refuse_rows
 from .._errors import InputError
 from .._priors.hyper_spec import HyperSpec
-from .._priors.transforms import IDENTITY, Transform
+from .._priors.transforms import IDENTITY, LOG, Transform
 from .._types import Bools, Floats
 from .censoring import Censoring
 from .events import Events, Unexplained
@@ -40,6 +40,7 @@ class Family(ABC):
     name: ClassVar[str]
     hypers: ClassVar[tuple[HyperSpec, ...]] = ()
     link: Transform = IDENTITY
+    link_note: ClassVar[str] = ""  # what it links, where that is not the mean response
     weight_arguments: ClassVar[tuple[str, ...]] = ("weights", "scale")
     noise_name: ClassVar[str] = "sd"  # of 1/√prec
     flat_intercept: ClassVar[bool] = True
@@ -57,7 +58,13 @@ class Family(ABC):
         return any(spec.per_stratum for spec in self.hypers)
 
     def with_link(self, link: str) -> "Family":
-        raise InputError(f"The {self.name} family has one link. link= is for family='binomial'.")
+        name = {IDENTITY: "identity", LOG: "log"}[self.link]
+        if not isinstance(link, str) or link != name:
+            raise InputError(
+                f"The {self.name} family has one link, {name!r}{self.link_note}, so it cannot take "
+                f"link={link!r}. Only family='binomial' has a choice."
+            )
+        return self
 
     def program(self, observations: Observations) -> str:
         return self.name

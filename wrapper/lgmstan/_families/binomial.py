@@ -21,7 +21,7 @@ _MOST_TRIALS = 2.0**53  # past which a float cannot hold every count
 class Binomial(Family):
     name = "binomial"
     link: ProbabilityLink
-    weight_arguments = ("trials",)
+    weight_arguments = ("trials", "weights", "scale")
     is_count = True
     is_additive = True
 
@@ -40,7 +40,7 @@ class Binomial(Family):
         refuse_rows(is_bad, index, f"{name!r} is not a count of trials")
 
     def check_response(self, y: Floats, name: str, index: pd.Index) -> None:
-        cure = "For a proportion, give the count of successes and pass trials=."
+        cure = "For a proportion, pass its trials as weights=, in place of any trials=."
         refuse_rows((y < 0) | (y % 1 != 0), index, f"{name!r} is not a count", cure)
 
     def check_rows(self, observations: Observations, name: str, index: pd.Index) -> None:

@@ -18,6 +18,7 @@ class Lognormal(Gaussian):
     integrated term. Densities, means and new responses are those of y."""
 
     name = "lognormal"
+    link_note = " (of the mean of log y)"
     hypers = (HyperSpec("prec", LOG, LogGamma(1, 5e-5), initial=0, per_stratum=True),)
     weight_arguments = ("weights", "scale")
     mean_needs_weight = True

@@ -23,7 +23,8 @@ class WeibullSurv(CensorableFamily):
     name = "weibullsurv"
     # The documented rate puts 99% of the prior above α = 0.6. Hazards often fall faster.
     hypers = (HyperSpec("alpha", TEN_LOG, PcAlphaw(5), initial=-2, scaled_prior=PcAlphaw(1)),)
-    link = LOG  # of the hazard
+    link = LOG
+    link_note = " (of the hazard)"
     weight_arguments = ()
     is_censored = True
 

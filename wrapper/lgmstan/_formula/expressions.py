@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,10 @@ class Expression:
         self.columns = self._aliases.names
         self.column = column_name(tokens) if self.columns else None
         self.label = self.column or spell(tokens)
+
+    @classmethod
+    def of_column(cls, name: str) -> Self:
+        return cls([Token("quoted", name)])
 
     def evaluate(self, table: pd.DataFrame, *, finite: bool = True) -> Floats:
         values = as_numbers(table, self.column) if self.column else self._compute(table)

@@ -4,6 +4,7 @@ import ast
 
 from .._errors import InputError, unknown
 from .._limits import BASIS_SIZE
+from .arithmetic import work_out_options
 from .evaluation import OPERATORS
 from .functions import ADVICE, BASES, CONSTANTS, CONTRASTS, ELEMENTWISE, FACTORS, LEARNT
 from .rules import Rules
@@ -18,6 +19,7 @@ def checked_tree(tokens: Tokens, aliases: Aliases, rules: Rules, *, learns: bool
     tree = syntax_tree(tokens, aliases, rules)
     guard = _Guard(aliases, spell(tokens), learns)
     guard.depth(tree)
+    work_out_options(tree)
     guard.value(tree)
     return tree
 

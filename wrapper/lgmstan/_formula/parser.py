@@ -20,7 +20,7 @@ class Formula:
     response: Expression
     failures: Expression | None  # of cbind(successes, failures)
     censoring: dict[str, Expression]  # surv()'s other arguments
-    arguments: dict[str, str]  # those of fit() that `y | trials(n)` gives, and their columns
+    arguments: dict[str, Expression]  # those of fit() that `y | trials(n)` gives
     fixed: Effects
     offsets: tuple[Expression, ...]
     latent: tuple[LatentSpec, ...]  # as written; a model's terms come from `latent_in`
@@ -74,7 +74,7 @@ def _parse(text: str, rules: Rules) -> Formula:
         response=response.value,
         failures=response.failures,
         censoring=response.censoring,
-        arguments={key: own for _, run in additions for key, own in read_additions(run).items()},
+        arguments={k: v for _, run in additions for k, v in read_additions(run, rules).items()},
         fixed=fixed,
         offsets=tuple(offsets),
         latent=together(latent, rules),

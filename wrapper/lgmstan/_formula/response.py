@@ -89,19 +89,23 @@ def _r_survival(call: Token, rules: Rules) -> dict[str, Expression]:
         return {name: Expression(given[name], rules) for name in ("time", "event", "time2")}
     status = given.get("event", given.get("time2", [Token("number", "1")]))
     times = {"time": "time2", "truncation": "time"} if has_two_times else {"time": "time"}
-    parts = {own: Expression(given[theirs], rules) for own, theirs in times.items()}
+    parts = {ours: Expression(given[theirs], rules) for ours, theirs in times.items()}
     return parts | {"event": _Status(status, rules, _LEFT_CENSORED if kind == "left" else 0)}
 
 
-def read_additions(tokens: Tokens) -> dict[str, str]:
-    """fit()'s arguments and their columns, from the `trials(n)` of brms's `y | trials(n)`."""
+def read_additions(tokens: Tokens, rules: Rules) -> dict[str, Expression]:
+    """fit()'s arguments and their values, from the `trials(n)` of brms's `y | trials(n)`."""
     arguments = {}
     for _, run in split(tokens, ["+"]):
         call = run[0] if len(run) == 1 and run[0].kind == "call" else Token("", "")
-        column = column_name(call.inner)
-        if call.text not in _ADDITIONS or column is None:
-            usual = "It takes trials(column), se(column) or rate(column). Put logic inside I(...)."
+        if call.text not in _ADDITIONS or not call.inner or len(split(call.inner, [",", "="])) > 1:
+            usual = (
+                "It takes trials(n), se(s) or rate(e), each with one column, number or expression. "
+                "Put logic inside I(...)."
+            )
             advice = _ADVICE.get(call.text, usual)
             raise InputError(f"Cannot read {spell(run)!r} after the response's |. {advice}")
-        arguments[_ADDITIONS[call.text]] = column
+        column = column_name(call.inner)
+        value = Expression.of_column(column) if column else Expression(call.inner, rules)
+        arguments[_ADDITIONS[call.text]] = value
     return arguments

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._errors import InputError, library_muted
+from .arithmetic import worked_out
 from .functions import CONSTANTS, CONTRASTS, FACTORS, LEARNT, WAVES
 from .rules import Rules
 from .tokens import CLOSING, Token, Tokens, column_name, keyword, spell, split
@@ -20,6 +21,8 @@ _R_TRUTHS = {"TRUE": "True", "FALSE": "False"}
 # Where a column could stand, these are columns.
 _R_OPTIONS = _R_TRUTHS | {"T": "True", "F": "False", "NULL": "None"}
 _OPTIONS = _R_OPTIONS | {name: name for name in CONTRASTS}
+_LITERAL_NAMES = _R_OPTIONS | {name: repr(value) for name, value in CONSTANTS.items()}
+_LITERAL_NAMES["pi"] = _LITERAL_NAMES["np.pi"]
 _R_INFIXES = {"%%": "%", "%/%": "//", "%in%": "in"}
 _SYMBOLS = _R_INFIXES | {"^": "**"}
 _LOOSER_THAN_INFIXES = ("+", "-", "*", "/", "//", "%", "==", "!=", "<", "<=", ">", ">=")
@@ -154,11 +157,13 @@ def literal(tokens: Tokens) -> Any:
     text = spell(tokens)
     tree = _parsed(_literal_source(tokens), text)
     try:
-        return ast.literal_eval(tree)
+        return ast.literal_eval(worked_out(tree))
+    except InputError:
+        raise
     except (ValueError, TypeError, RecursionError):
         raise InputError(
-            f"{text} in the formula must be written out: a number, a string in quotes, "
-            "True, False, or a list or dict of those."
+            f"{text} in the formula must be written out: a number or arithmetic on numbers, a "
+            "string in quotes, True, False, or a list or dict of those."
         ) from None
 
 
@@ -176,4 +181,8 @@ def _literal_word(token: Token) -> str:
         if all(name for name, _ in entries):
             pairs = (f"{name!r}: {_literal_source(value)}" for name, value in entries)
             return f"{{{', '.join(pairs)}}}"
-    return _R_OPTIONS.get(token.text, token.text) if token.kind == "name" else str(token)
+    if token.kind == "call":
+        return f"{token.text}({_literal_source(token.inner)})"
+    if token.kind == "name":
+        return _LITERAL_NAMES.get(token.text, token.text)
+    return "**" if token.is_symbol("^") else str(token)

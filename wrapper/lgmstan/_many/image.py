@@ -147,7 +147,7 @@ def _shared_noise(asked: Noise | str, model: Model, scan: Scan, usable: Screened
     if isinstance(asked, Noise):
         require_sds(asked, usable.places)
         return asked
-    if model.spec.family != "fmri" or model.terms or model.spec.weight_column:
+    if model.spec.family != "fmri" or model.terms or model.spec.weight_label:
         raise InputError(
             f"noise={asked!r} is for the fmri family, without latent terms or weights. "
             "Give the sd as a number or a map."

@@ -94,8 +94,8 @@ def _stand_in(spec: Spec, table: pd.DataFrame) -> Floats:
     rng = np.random.default_rng(0)
     if "trials" not in spec.likelihood.weight_arguments:
         return rng.integers(1, 10**6, len(table)).astype(float)
-    trials = pd.to_numeric(table[spec.trials], errors="coerce").fillna(1) if spec.trials else 1
-    return np.minimum(rng.permutation(len(table)) % 2, np.asarray(trials, dtype=float))
+    trials = spec.weight.evaluate(table, finite=False) if spec.weight else 1
+    return np.fmin(rng.permutation(len(table)) % 2, np.asarray(trials, dtype=float))
 
 
 def _response_name(spec: Spec, design: pd.DataFrame) -> str:

@@ -8,7 +8,6 @@ import pandas as pd
 from .._columns import (
     LARGEST_VALUE,
     Levels,
-    as_numbers,
     is_categorical,
     plain_label,
     refuse_rows,
@@ -28,10 +27,12 @@ def has_response(spec: Spec, table: pd.DataFrame) -> Bools:
     success_level(spec, table)  # a third level is refused, even in rows that are left out
     parts = (formula.response, formula.failures, formula.censoring.get("event"))
     is_present = ~missing(table, (name for part in parts if part for name in part.columns))
-    if spec.trials or formula.failures:
+    if spec.is_proportion:  # of no trials, whatever 0/0 was recorded as
+        is_present &= (_trials(spec, table) != 0) | (read_response(spec, table, finite=False) > 1)
+    elif spec.trials or formula.failures:
         # No successes in no trials. Any other count there is a mistake, to be refused.
         successes = read_response(spec, table, finite=False)
-        is_present &= (successes != 0) | (_trials(spec, table, successes) != 0)
+        is_present &= (successes != 0) | (_trials(spec, table) != 0)
     return is_present
 
 
@@ -98,6 +99,8 @@ def with_responses(
     require_finite(y, name, table.index)
     if spec.zeros == "censor" and (y == 0).any():
         y, censoring = _censor_zeros(y, name)
+    if spec.is_proportion:
+        y = _successes(y, conditions.weight, spec, table.index)
     spec.likelihood.check_response(y, name, table.index)
     if formula.censoring:
         parts = {key: part.evaluate(table, finite=False) for key, part in formula.censoring.items()}
@@ -109,7 +112,7 @@ def with_responses(
 
 
 def _weights(spec: Spec, table: pd.DataFrame) -> Floats:
-    formula, family, name = spec.parsed, spec.likelihood, spec.weight_column
+    formula, family, given = spec.parsed, spec.likelihood, spec.weight
     if formula.failures:
         counts = [
             (part.evaluate(table), part.label) for part in (formula.response, formula.failures)
@@ -117,9 +120,8 @@ def _weights(spec: Spec, table: pd.DataFrame) -> Floats:
         for values, label in counts:
             family.check_response(values, label, table.index)
         weight, name = counts[0][0] + counts[1][0], " + ".join(label for _, label in counts)
-    elif name:
-        weight = as_numbers(table, name)
-        require_finite(weight, name, table.index)
+    elif given:
+        weight, name = given.evaluate(table), given.label
     else:
         return np.ones(len(table))
     family.check_weight(weight, name, table.index)
@@ -131,12 +133,24 @@ def _weights(spec: Spec, table: pd.DataFrame) -> Floats:
     return weight**-2
 
 
-def _trials(spec: Spec, table: pd.DataFrame, successes: Floats) -> Floats:
+def _trials(spec: Spec, table: pd.DataFrame) -> Floats:
     """Unchecked, with NaN where a count is missing."""
     if failures := spec.parsed.failures:
-        return successes + failures.evaluate(table, finite=False)
-    assert spec.trials
-    return as_numbers(table, spec.trials)
+        return read_response(spec, table, finite=False) + failures.evaluate(table, finite=False)
+    assert spec.weight
+    return spec.weight.evaluate(table, finite=False)
+
+
+def _successes(share: Floats, trials: Floats, spec: Spec, index: pd.Index) -> Floats:
+    name, weights = spec.parsed.response.label, spec.weight_label
+    cure = "With weights=, a binomial response is one. For a count of successes, pass trials=."
+    refuse_rows((share < 0) | (share > 1), index, f"{name!r} is not a proportion", cure)
+    counts = share * trials
+    # R's glm() allows 0.001. The rest allows for a proportion stored in single precision.
+    is_off = np.abs(counts - np.round(counts)) > 1e-3 + 1e-7 * counts
+    cure = "The weights are the trials. If the proportions were rounded, give the counts instead."
+    refuse_rows(is_off, index, f"{name!r} times {weights!r} is not a whole number", cure)
+    return np.round(counts)
 
 
 def _censor_zeros(y: Floats, name: str) -> tuple[Floats, Censoring]:

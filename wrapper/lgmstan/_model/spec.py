@@ -6,10 +6,11 @@ from typing import Any
 from .._arguments import flag, plain, settings
 from .._errors import InputError, require_choice
 from .._families import Family, family_named
-from .._formula import RULES, Formula, parse_formula
+from .._formula import RULES, Expression, Formula, parse_formula
 from .._latent import plain_graphs
 
 COLUMN_ARGUMENTS = ("strata", "weights", "scale", "exposure", "se", "trials")
+BINOMIAL_TRIALS = ("trials", "weights", "scale")  # the last two beside a proportion
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,12 @@ class Spec:
         object.__setattr__(self, "pool_strata", flag(self.pool_strata, "pool_strata"))
         require_choice("priors setting", self.priors, ("documented", "scaled"))
         require_choice("zeros rule", self.zeros, ("error", "drop", "censor"))
-        for name, column in self.parsed.arguments.items():
-            if getattr(self, name) not in (None, column):
+        for name, expression in self.parsed.arguments.items():
+            if getattr(self, name) not in (None, expression.label):
                 raise InputError(f"The formula and {name}= name different columns. Give one.")
-            object.__setattr__(self, name, column)
+            object.__setattr__(self, name, expression.label)
+        if self.likelihood is family_named(self.family):  # naming the only link changes nothing
+            object.__setattr__(self, "link", None)
         self._check_against(self.likelihood)
 
     @property
@@ -58,13 +61,26 @@ class Spec:
         return parse_formula(self.formula, self.rules)
 
     @property
-    def weight_column(self) -> str | None:
+    def weight_label(self) -> str | None:
         return self.weights or self.scale or self.exposure or self.se or self.trials
+
+    @property
+    def weight(self) -> Expression | None:
+        """Each row's weight, exposure, sd or trials, from the formula or from an argument."""
+        for expression in self.parsed.arguments.values():
+            return expression
+        return Expression.of_column(self.weight_label) if self.weight_label else None
+
+    @property
+    def is_proportion(self) -> bool:
+        """Whether the response is the successes' share of the trials, as in R's glm()."""
+        return "trials" in self.likelihood.weight_arguments and bool(self.weights or self.scale)
 
     @property
     def condition_columns(self) -> tuple[str, ...]:
         """The columns that the likelihood needs beside the response and the predictor."""
-        return tuple(name for name in (self.strata, self.weight_column) if name)
+        weight = self.weight
+        return (*([self.strata] if self.strata else []), *(weight.columns if weight else ()))
 
     @property
     def observation_columns(self) -> tuple[str, ...]:
@@ -91,8 +107,16 @@ class Spec:
     def _check_response(self, family: Family) -> None:
         if self.parsed.failures and "trials" not in family.weight_arguments:
             raise InputError("A cbind(successes, failures) response needs family='binomial'.")
-        if self.parsed.failures and self.trials:
-            raise InputError("cbind(successes, failures) gives the trials. Leave out trials=.")
+        counted = [name for name in BINOMIAL_TRIALS if getattr(self, name)]
+        if self.parsed.failures and counted:
+            raise InputError(
+                f"cbind(successes, failures) gives the trials. Leave out {counted[0]}=."
+            )
+        if self.trials and self.is_proportion:
+            raise InputError(
+                "A binomial's weights are its trials. Give trials= with a count of successes, or "
+                "weights= with their proportion."
+            )
         if family.is_censored and not self.parsed.censoring:
             raise InputError(f"The {family.name} family needs surv(time, event) as its response.")
         if self.parsed.censoring and not family.is_censored:

@@ -74,6 +74,7 @@ def predictive_figure(run: Run, term: str | None) -> Figure:
     model, rng = run.posterior.model, generator(run.posterior.seed, Stream.NEW_RESPONSES)
     censoring, are_counts = model.observations.censoring, model.family.is_count
     name, note = style.shortened(model.spec.parsed.response.label, 30), ""
+    name = f"successes of {name}" if model.spec.is_proportion else name
     if censoring:
         few = thinned(run.posterior, least=_RESIDUAL_DRAWS, most=_RESIDUAL_DRAWS)
         seen = [np.nan_to_num(residuals) for residuals in quantile_residuals(few, rng)]
