@@ -1,7 +1,7 @@
 """Type names that the whole package uses."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -21,6 +21,7 @@ class ArrowStream(Protocol):
 
 
 FilePath: TypeAlias = str | os.PathLike[str]
-Data: TypeAlias = pd.DataFrame | ArrowStream | NDArray[np.void] | Mapping[str, ArrayLike] | FilePath
+Table: TypeAlias = pd.DataFrame | ArrowStream | NDArray[np.void] | Mapping[str, ArrayLike]
+Data: TypeAlias = Table | Sequence[Mapping[str, Any]] | pd.Series | FilePath
 Column: TypeAlias = str | ArrayLike | ArrowStream
 Settings: TypeAlias = Mapping[str, Mapping[str, Any]]

@@ -43,12 +43,14 @@ def as_table(data: Data) -> pd.DataFrame:
     """`data` as a DataFrame whose column names are text. The original is never changed."""
     if isinstance(data, str | PathLike):
         return read_table(data)
-    if isinstance(data, Mapping):
+    if (rows := _from_rows(data)) is not None:
+        data = rows
+    elif isinstance(data, Mapping):
         data = _from_arrays(data)
     if not is_table(data):
         raise InputError(
-            "data must be a table of pandas, Polars or Arrow, a record array, a dict of arrays or "
-            f"a file's path, not {type(data).__name__}."
+            "data must be a table of pandas, Polars or Arrow, a record array, a dict of arrays, "
+            f"a list of dicts or a file's path, not {type(data).__name__}."
         )
     if isinstance(data, np.ndarray):
         data = _from_records(data)
@@ -59,6 +61,19 @@ def as_table(data: Data) -> pd.DataFrame:
     table = data.copy(deep=False)
     table.columns = pd.Index([str(name) for name in data.columns])
     return table
+
+
+def _from_rows(data: object) -> pd.DataFrame | None:
+    """A list of dicts, or one row: a dict of single values, or a Series such as `table.iloc[0]`."""
+    if isinstance(data, pd.Series) and data.index.inferred_type == "string":
+        is_row = data.index.is_unique and all(map(pd.api.types.is_scalar, data))
+        index = None if data.name is None else pd.Index([data.name])
+        return pd.DataFrame([data.to_dict()], index=index) if is_row else None
+    if isinstance(data, Mapping) and data and all(map(pd.api.types.is_scalar, data.values())):
+        data = [data]
+    if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
+        return pd.DataFrame([dict(row) for row in data])
+    return None
 
 
 def _from_arrays(arrays: Mapping[str, Any]) -> pd.DataFrame:
