@@ -5,9 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from ._calls import run_call
+from ._calls import read_model, read_options, run_model
 from ._errors import InputError
 from ._fit import Fit
+from ._model.hierarchical import hierarchical_model
+from ._model.table import as_table
 from ._types import Column, Data, FilePath, Settings
 
 
@@ -43,17 +45,19 @@ def fit(
 
     Args:
         formula: such as `"y ~ x + C(site) + (1 + t | id)"`.
-        data: a table of pandas, Polars or Arrow, a record array, a dict of arrays, or a data
-            file's path.
+        data: a table of pandas, Polars or Arrow, a record array, a dict of arrays, a list of
+            dicts, or a data file's path.
         family: "gaussian", "tstrata", "lognormal", "gamma", "binomial", "poisson", "nbinomial",
             "weibullsurv", "fmri" or "fmrisurv".
         strata: a column's name or an array. Each level gets a precision of its own.
-        weights: a column's name or an array, which multiplies each row's precision.
+        weights: a column's name or an array, which multiplies each row's precision. Of a
+            binomial proportion, they are its trials.
         scale: another name for `weights`.
         exposure: a column's name or an array, which multiplies each row's mean count.
         se: a column's name or an array: each row's known sd, in place of a noise parameter.
         trials: a column's name or an array: each binomial row's count of trials. By default 1.
-        link: for the binomial family, "logit" (the default), "probit" or "cloglog".
+        link: for the binomial family, "logit" (the default), "probit" or "cloglog". The others
+            take only the name of their one link, "identity" or "log".
         graphs: the neighbours of each `besag` or `bym2` term's regions, by the term's name.
         pool_strata: draw the strata's precisions from a common, estimated gamma law.
         hyper: for each hyperparameter or latent term, its "prior", "param", "initial" (on the
@@ -76,7 +80,38 @@ def fit(
         InputError: before Stan starts, if the data or an argument cannot be used.
         EngineError: if the engine is missing or fails.
     """
-    return Fit(*run_call(locals()))._announced()
+    options = read_options(
+        method=method,
+        engine=engine,
+        chains=chains,
+        draws=draws,
+        warmup=warmup,
+        seed=seed,
+        progress=progress,
+        target_accept=target_accept,
+        prior_only=prior_only,
+    )
+    table = as_table(data)
+    model = read_model(
+        table,
+        options,
+        formula=formula,
+        family=family,
+        strata=strata,
+        weights=weights,
+        scale=scale,
+        exposure=exposure,
+        se=se,
+        trials=trials,
+        link=link,
+        graphs=graphs,
+        hyper=hyper,
+        fixed=fixed,
+        pool_strata=pool_strata,
+        priors=priors,
+        zeros=zeros,
+    )
+    return Fit(run_model(model, options), table)._announced()
 
 
 def hierarchical_normal(
@@ -130,7 +165,34 @@ def hierarchical_normal(
         target_accept: as in `fit`.
         prior_only: as in `fit`.
     """
-    return Fit(*run_call(locals()))._announced()
+    options = read_options(
+        method=method,
+        engine=engine,
+        chains=chains,
+        draws=draws,
+        warmup=warmup,
+        seed=seed,
+        progress=progress,
+        target_accept=target_accept,
+        prior_only=prior_only,
+    )
+    table = as_table(data)
+    arguments = {
+        "response": response,
+        "group": group,
+        "variances": variances,
+        "mu0": mu0,
+        "gamma0_sq": gamma0_sq,
+        "eta0": eta0,
+        "tau0_sq": tau0_sq,
+        "alpha": alpha,
+        "a": a,
+        "b": b,
+        "nu0": nu0,
+        "sigma0_sq": sigma0_sq,
+    }
+    model = hierarchical_model(arguments, table)
+    return Fit(run_model(model, options), table)._announced()
 
 
 def load(path: FilePath) -> Fit:
@@ -165,4 +227,4 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
         raise InputError(
             "compare takes a dict of two or more fits, such as {'a': fit1, 'b': fit2}."
         )
-    return comparison_table({name: own._run for name, own in fits.items()})
+    return comparison_table({name: entry._run for name, entry in fits.items()})

@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ._arguments import flag
-from ._calls import repeat_call
+from ._calls import RUN_ARGUMENTS, check_names, read_options, run_model
 from ._errors import warn
 from ._inference import Run
+from ._model import Term
 from ._model.table import as_table
+from ._rerun import changed_model
 from ._results import derived, display, marginal, prediction, residuals, tables
 from ._results.estimates import DRAWS, Layout, Quantiles, read_quantiles
 from ._results.priors_table import priors_table
 from ._results.problems import diagnostics_of, problems_of
+from ._results.selection import selected_terms
 from ._sensitivity import sensitivity_table
 from ._types import Data, FilePath, Floats
 from ._version import __version__
@@ -38,6 +41,12 @@ class Fit:
         for problem in self._problems:
             warn(problem)
         return self
+
+    def _selected(
+        self, terms: str | Sequence[str] | None, groups: bool, new: pd.DataFrame | None = None
+    ) -> tuple[Term, ...]:
+        table = self._model.source if new is None else new
+        return selected_terms(self._model, terms, groups, table.columns)
 
     def __repr__(self) -> str:
         return display.as_text(self._run, self._problems)
@@ -150,9 +159,25 @@ class Fit:
         """
         return tables.group_means(self._posterior, tables.find_term(self._model, term))
 
-    def fitted(self) -> pd.DataFrame:
-        """`predict` for the data's own rows, those with no response too."""
-        return self.predict()
+    def fitted(
+        self,
+        *,
+        kind: str = "mean",
+        terms: str | Sequence[str] | None = None,
+        groups: bool = True,
+        quantiles: Quantiles = None,
+        draws: bool = False,
+    ) -> pd.DataFrame:
+        """`predict` for the data's own rows, those with no response too.
+
+        Args:
+            kind: as in `predict`.
+            terms: as in `predict`.
+            groups: as in `predict`.
+            quantiles: as in `summary`.
+            draws: as in `predict`.
+        """
+        return self.predict(kind=kind, terms=terms, groups=groups, quantiles=quantiles, draws=draws)
 
     def predict(
         self,
@@ -160,6 +185,7 @@ class Fit:
         *,
         kind: str = "mean",
         terms: str | Sequence[str] | None = None,
+        groups: bool = True,
         quantiles: Quantiles = None,
         draws: bool = False,
         seed: int | None = None,
@@ -167,17 +193,21 @@ class Fit:
         """The `mean`, `sd` and quantiles of a prediction, on the new table's index.
 
         Args:
-            new: a table, a dict of arrays or a file's path. By default, the fit's own rows.
+            new: what `fit` takes as its data, or one row as a dict of values. By default, the
+                fit's own rows.
             kind: "mean" for the mean response (of a count, for one trial or one unit of exposure),
                 "link" for the predictor, or "observation" for a new response, which needs the
                 strata, weights, exposure or trials too.
             terms: the latent terms to include, by default all. The others are held at 0 and need
-                no columns, so `[]` predicts for the population.
+                no columns.
+            groups: False predicts for the population, as lme4's `re.form=NA` does. It holds the
+                `iid` and `iidkd` terms at 0, and keeps curves, times and maps.
             quantiles: as in `summary`.
             draws: return the draws, one in each column, instead of their summary.
             seed: for the noise and for unseen groups. By default the fit's own, so a call repeats.
         """
-        table, used = None if new is None else as_table(new), tables.find_terms(self._model, terms)
+        table = None if new is None else as_table(new)
+        used = self._selected(terms, groups, table)
         layout = Layout.of(quantiles, draws)
         return prediction.prediction_table(self._posterior, table, kind, used, seed, layout)
 
@@ -191,6 +221,7 @@ class Fit:
         over: str = "grid",
         kind: str = "mean",
         terms: str | Sequence[str] | None = None,
+        groups: bool = True,
         quantiles: Quantiles = None,
         draws: bool = False,
     ) -> pd.DataFrame:
@@ -208,10 +239,11 @@ class Fit:
             kind: "mean" or "link", as in `predict`.
             terms: the latent terms to include. By default all of them over the data, and over a
                 grid those whose groups are named.
+            groups: as in `predict`.
             quantiles: as in `summary`.
             draws: as in `predict`.
         """
-        question = marginal.Question.of(self._model, factor, by, at, over, kind, terms)
+        question = marginal.Question.of(self._model, factor, by, at, over, kind, terms, groups)
         layout = Layout.of(quantiles, draws)
         return marginal.marginal_table(self._posterior, question, contrasts, layout)
 
@@ -221,26 +253,30 @@ class Fit:
         times: float | Sequence[float],
         *,
         terms: str | Sequence[str] | None = None,
+        groups: bool = True,
         quantiles: Quantiles = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
         """P(response > time), indexed by row and then time, for a family that can be censored.
 
         Args:
-            new: the rows: a table, a dict of arrays or a file's path.
+            new: the rows, as in `predict`.
             times: where to evaluate each row's curve.
             terms: as in `predict`.
+            groups: as in `predict`.
             quantiles: as in `summary`.
             seed: as in `predict`.
         """
-        used, layout = tables.find_terms(self._model, terms), Layout.of(quantiles)
-        return prediction.survival_table(self._posterior, as_table(new), times, used, seed, layout)
+        table = as_table(new)
+        used, layout = self._selected(terms, groups, table), Layout.of(quantiles)
+        return prediction.survival_table(self._posterior, table, times, used, seed, layout)
 
     def residuals(
         self,
         kind: str = "response",
         *,
         terms: str | Sequence[str] | None = None,
+        groups: bool = True,
         quantiles: Quantiles = None,
         draws: bool = False,
     ) -> pd.DataFrame:
@@ -250,23 +286,28 @@ class Fit:
             kind: "response" for the response less its expected value, or "pearson" for that in
                 the model's sds. Censored and truncated rows have only "quantile" residuals.
             terms: as in `predict`.
+            groups: as in `predict`.
             quantiles: as in `summary`.
             draws: as in `predict`.
         """
-        used, layout = tables.find_terms(self._model, terms), Layout.of(quantiles, draws)
+        used, layout = self._selected(terms, groups), Layout.of(quantiles, draws)
         return residuals.residuals_table(self._posterior, kind, used, layout)
 
     def r2(
-        self, *, terms: str | Sequence[str] | None = None, quantiles: Quantiles = None
+        self,
+        *,
+        terms: str | Sequence[str] | None = None,
+        groups: bool = True,
+        quantiles: Quantiles = None,
     ) -> pd.DataFrame:
         """The Bayesian R², as one row with the summary's columns.
 
         Args:
-            terms: the latent terms that count as explaining, by default all. `[]` gives the
-                share of the fixed effects.
+            terms: the latent terms that count as explaining, by default all.
+            groups: False counts the `iid` and `iidkd` terms as unexplained.
             quantiles: as in `summary`.
         """
-        used = tables.find_terms(self._model, terms)
+        used = self._selected(terms, groups)
         return residuals.r2_table(self._run, used, read_quantiles(quantiles))
 
     def log_likelihood(self) -> pd.DataFrame:
@@ -326,7 +367,11 @@ class Fit:
 
         Args:
             **changes: arguments of `fit` (or `hierarchical_normal`) to replace. The seed moves
-                on by one unless it is among them.
+                on by one unless it is among them. Of the first call's graphs and priors, those
+                that the new model has no use for are dropped.
         """
-        start = self.mode.dropna().to_dict()
-        return Fit(*repeat_call(self._run, self._table, changes, start))._announced()
+        check_names(changes, hierarchical=self._model.spec.hierarchical is not None)
+        inherited = {name: getattr(self._run.options, name) for name in RUN_ARGUMENTS}
+        options = read_options(**inherited | {"seed": self.seed + 1} | changes)
+        model, table = changed_model(self._model, self._table, changes, options)
+        return Fit(run_model(model, options, self.mode.dropna().to_dict()), table)._announced()

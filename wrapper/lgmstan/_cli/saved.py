@@ -21,7 +21,12 @@ _DOTS_PER_INCH = 200
 
 _choice_of_terms = shared.together(
     option("--terms", metavar="TERM", multiple=True, help="Include this latent term, and not all."),
-    option("--population", is_flag=True, help="Include no latent term."),
+    option(
+        "--groups/--no-groups",
+        default=None,
+        help="Without them, the population: iid and iidkd terms at 0, with curves, times and maps.",
+    ),
+    option("--population", is_flag=True, help="Include no latent term, not even a curve or a map."),
 )
 
 

@@ -61,7 +61,7 @@ def export(
 
     check_names(options)
     require_choice("program", program, ("tuned", "standalone"))
-    run_options, table = read_options(options), as_table(data)
+    run_options, table = read_options(**options), as_table(data)
     if run_options.method != "nuts" or run_options.prior_only:
         raise InputError("export writes a NUTS run of the posterior: drop method and prior_only.")
     target = Path(directory).expanduser().resolve()

@@ -24,7 +24,7 @@ class Settings:
 
     @classmethod
     def read(cls, arguments: dict[str, Any]) -> Self:
-        options = read_options(arguments)
+        options = read_options(**arguments)
         # Left to each worker, the choice would make the draws depend on where a fit ran.
         if options.engine == "auto":
             options = replace(options, engine="embedded")

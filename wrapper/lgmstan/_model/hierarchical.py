@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._arguments import number, positive
 from .._errors import InputError, require_choice
+from .._threads import in_turn
 from .build import build_model, with_priors
 from .model import Model
 from .spec import Spec
@@ -17,6 +18,7 @@ _SHARED_PRIORS = ("mu0", "gamma0_sq", "eta0", "tau0_sq")
 HIERARCHICAL_PRIORS = (*_SHARED_PRIORS, *_OWN_PRIORS["group"], *_OWN_PRIORS["common"])
 
 
+@in_turn
 def hierarchical_model(arguments: dict[str, Any], table: pd.DataFrame) -> Model:
     response, group, variances = (arguments[name] for name in ("response", "group", "variances"))
     require_choice("variances setting", variances, tuple(_OWN_PRIORS))

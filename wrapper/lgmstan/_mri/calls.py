@@ -1,7 +1,6 @@
 """The two entry points."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -73,7 +72,19 @@ def fit_dti(
         InputError: before any fit, if the image, the gradients or an argument cannot be used.
         EngineError: if the workers are lost for good.
     """
-    request, scan = _request(locals()), Scan(image)
+    request = Request(
+        mask=mask,
+        coils=coils,
+        noise=noise,
+        method=method,
+        out=out,
+        seed=seed,
+        executor=executor,
+        checkpoint=checkpoint,
+        batch_size=batch_size,
+        progress=progress,
+    )
+    scan = Scan(image)
     gradients = read_gradients(bvals, bvecs, frame, scan.space.affine, scan.volumes)
     return fit_decay(scan, Tensor(gradients, prior), request, TensorMaps)
 
@@ -119,12 +130,20 @@ def fit_t2(
         InputError: before any fit, if the image, the echo times or an argument cannot be used.
         EngineError: if the workers are lost for good.
     """
-    request, scan = _request(locals()), Scan(image)
+    request = Request(
+        mask=mask,
+        coils=coils,
+        noise=noise,
+        method=method,
+        out=out,
+        seed=seed,
+        executor=executor,
+        checkpoint=checkpoint,
+        batch_size=batch_size,
+        progress=progress,
+    )
+    scan = Scan(image)
     times = one_for_each(read_numbers(echo_times, "echo_times"), "echo_times", scan.volumes)
     if np.ptp(times) <= 1e-6 * times.max():
         raise InputError("echo_times must hold at least two different times.")
     return fit_decay(scan, Relaxation(times, prior), request, DecayMaps)
-
-
-def _request(arguments: dict[str, Any]) -> Request:
-    return Request(**{own.name: arguments[own.name] for own in fields(Request)})

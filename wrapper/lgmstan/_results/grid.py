@@ -13,6 +13,7 @@ from .._errors import InputError, unknown
 from .._limits import Limit
 from .._model import Model, Term
 from .._types import Floats
+from .nesting import Nesting
 
 _MOST_NUMBERS = 20  # a covariate with more values than this has no levels to speak of
 _GRID_ROWS = Limit(100_000, "rows in a reference grid", "Narrow it with at=, or pass over='data'.")
@@ -90,30 +91,39 @@ def crossed(values: Values) -> pd.DataFrame:
 
 
 def reference_grid(
-    model: Model, terms: Sequence[Term], values: Values
+    model: Model, terms: Sequence[Term], values: Values, nesting: Nesting, named: Collection[str]
 ) -> tuple[pd.DataFrame, Floats]:
-    """Rows and weights whose sum of η is its mean over every combination of the `values`.
+    """Rows and weights whose sum of η is its mean over every combination of the `values`, with
+    each nested factor averaged within its parents. The `named` columns have one value each.
 
     η is a sum of parts, so factors that share no part are varied one set at a time, around a
     base row. Ten factors then take tens of rows, not millions.
     """
     formula = model.spec.parsed
-    parts: list[Collection[str]] = [*formula.fixed.column_sets]
-    parts += [own.columns for own in formula.offsets] + [term.spec.columns for term in terms]
-    varied = {name for name, own in values.items() if len(own) > 1}
+    parts: list[Collection[str]] = [*formula.fixed.column_sets, *nesting.families]
+    parts += [offset.columns for offset in formula.offsets] + [term.spec.columns for term in terms]
+    varied = {name for name in values if len(values[name]) > 1 or name in nesting.parents}
     sets: list[set[str]] = []
-    for part in filter(None, map(varied.intersection, parts)):
-        joined = part.union(*(own for own in sets if own & part))
-        sets = [own for own in sets if not own & part] + [joined]
-    tables = [
-        crossed({name: own if name in names else own.iloc[:1] for name, own in values.items()})
-        for names in (*sets, set())
-    ]
-    weights = [np.full(len(table), 1 / len(table)) for table in tables[:-1]]
-    return pd.concat(tables, ignore_index=True), np.concatenate([*weights, [1.0 - len(sets)]])
+    for part in filter(None, map(varied.difference(named).intersection, parts)):
+        joined = part.union(*(names for names in sets if names & part))
+        sets = [names for names in sets if not names & part] + [joined]
+    base = crossed({name: values[name].iloc[:1] for name in values})
+    tables, weights = [], []
+    for names in sets:
+        table = crossed({n: values[n] if n in names else values[n].iloc[:1] for n in values})
+        weight = nesting.weights(table, names)
+        tables.append(table.loc[weight > 0, [name for name in values if name in names]])
+        weights.append(weight[weight > 0])
+        base = _beside(base, tables[-1].iloc[:1])
+    rows = pd.concat([*(_beside(base, table) for table in tables), base], ignore_index=True)
+    return rows, np.concatenate([*weights, [1.0 - len(sets)]])
 
 
-def own_rows(model: Model, values: Values, named: Sequence[str]) -> tuple[pd.DataFrame, Floats]:
+def _beside(row: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    return row.drop(columns=table.columns).merge(table, how="cross")
+
+
+def fitted_rows(model: Model, values: Values, named: Sequence[str]) -> tuple[pd.DataFrame, Floats]:
     """The fitted rows, without the `named` columns, for each combination of the `values`."""
     rows = model.source.iloc[model.fitted].reset_index(drop=True).drop(columns=[*values, *named])
     if values:

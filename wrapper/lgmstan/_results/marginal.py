@@ -1,7 +1,9 @@
 """The mean response at each level of a factor, and contrasts between the levels."""
 
+import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any, Self
@@ -15,12 +17,16 @@ from .._draws.posterior import Posterior
 from .._errors import DataWarning, InputError, listing, require_choice, unknown, warn
 from .._limits import STORED_DRAWS
 from .._model import Model, Term
+from .._threads import chunks
 from .._types import Floats, Ints
 from . import grid
 from .estimates import Layout
+from .nesting import Nesting
 from .prediction import Target, link, predictor_columns, unit_conditions
 from .randomness import Randomness
-from .tables import find_terms
+from .selection import selected_terms
+
+Grid = tuple[pd.DataFrame, Floats]  # rows, and their weights in a mean
 
 _ROWS = re.compile(r" in rows? \d+(, \d+)*( and \d+ more)?")  # of a grid that the user never sees
 
@@ -60,6 +66,7 @@ class Question:
         over: str,
         kind: str,
         terms: str | Sequence[str] | None,
+        groups: bool,
     ) -> Self:
         require_choice("over setting", over, ("grid", "data"))
         require_choice("kind of mean", kind, ("mean", "link"))
@@ -67,9 +74,11 @@ class Question:
         named = (*factors, *within)
         if not factors or len(set(named)) < len(named):
             raise InputError("Name at least one factor, and no column twice in factor and by.")
-        used = find_terms(model, terms)
-        if terms is None and over == "grid":
-            chosen = {*named, *(at if isinstance(at, Mapping) else ())}
+        chosen = {*named, *(at if isinstance(at, Mapping) else ())}
+        used = selected_terms(
+            model, terms, groups, chosen if over == "grid" else model.source.columns
+        )
+        if terms is None and groups and over == "grid":
             used = tuple(term for term in used if chosen.issuperset(term.spec.groups))
         columns = predictor_columns(model, used)
         for name in named:
@@ -90,43 +99,42 @@ def _names(given: object, argument: str) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _averaged_rows(model: Model, question: Question) -> tuple[pd.DataFrame, Floats]:
-    named = (*question.by, *question.factors)
+def _grids(
+    model: Model, question: Question, nesting: Nesting, named: Sequence[str]
+) -> Callable[[pd.DataFrame], Grid]:
+    """From a cell, which is one row of the `named` columns, to the rows that it averages."""
+    others = {name: values for name, values in question.at.items() if name not in named}
     if question.over == "data":
-        others = {name: own for name, own in question.at.items() if name not in named}
-        return grid.own_rows(model, others, named)
-    values = {
-        name: question.at[name] if name in question.at else grid.averaged_values(model, name)
+        rows, weights = grid.fitted_rows(model, others, named)
+        return lambda cell: (cell.merge(rows, how="cross"), weights)
+    averaged = {
+        name: others[name] if name in others else grid.averaged_values(model, name)
         for name in predictor_columns(model, question.terms)
         if name not in named
     }
-    return grid.reference_grid(model, question.terms, values)
+    return lambda cell: grid.reference_grid(
+        model, question.terms, {name: cell[name] for name in named} | averaged, nesting, named
+    )
 
 
-def _joint_means(
-    posterior: Posterior,
-    question: Question,
-    cells: pd.DataFrame,
-    rows: pd.DataFrame,
-    weights: Floats,
-) -> Floats:
+def _joint_means(posterior: Posterior, question: Question, grids: Sequence[Grid]) -> Floats:
     """Over the data the mean responses are averaged. Over a grid η is, and then transformed."""
-    family, table = posterior.model.family, cells.merge(rows, how="cross")
+    tables, weights = [rows for rows, _ in grids], np.concatenate([weight for _, weight in grids])
+    family, table = posterior.model.family, pd.concat(tables, ignore_index=True)
+    cells = np.repeat(np.arange(len(grids)), [len(rows) for rows in tables])
     by_row = question.kind == "mean" and question.over == "data"
     conditioned = by_row and family.mean_needs_weight
     randomness = Randomness.of(posterior)
     target = Target.of(posterior, table, question.terms, randomness, conditioned=conditioned)
     if question.over == "grid" and (unseen := next(target.unseen_groups(), None)):
         raise InputError(f"The data has no such group of {unseen[0].name!r}.")
-    totals = np.zeros((len(cells), len(posterior)))
+    totals = np.zeros((len(grids), len(posterior)))
     for positions, values in target.chunks(family.mean if by_row else link):
-        cell, row = np.divmod(positions, len(rows))
-        for own in np.unique(cell):
-            totals[own] += (weights[row] * (cell == own)) @ values
+        for cell in np.unique(cells[positions]):
+            totals[cell] += (weights[positions] * (cells[positions] == cell)) @ values
     if by_row or question.kind == "link":
         return totals
-    grids = table.groupby(np.arange(len(table)) // len(rows))
-    return np.array([_transformed(posterior, totals[cell], own) for cell, own in grids])
+    return np.array([_transformed(posterior, *pair) for pair in zip(totals, tables, strict=True)])
 
 
 def _transformed(posterior: Posterior, eta: Floats, rows: pd.DataFrame) -> Floats:
@@ -141,38 +149,72 @@ def _transformed(posterior: Posterior, eta: Floats, rows: pd.DataFrame) -> Float
         return model.family.mean(conditions, eta[:, None], theta).mean(axis=1)
 
 
-def _means(posterior: Posterior, question: Question, cells: pd.DataFrame) -> Floats:
+def _means(
+    posterior: Posterior, question: Question, nesting: Nesting, cells: pd.DataFrame
+) -> Floats:
     """Cells by draws. A cell that needs a combination which the data lack stays empty."""
     STORED_DRAWS.check(len(cells) * len(posterior))
-    rows, weights = _averaged_rows(posterior.model, question)
+    grid_of = _grids(posterior.model, question, nesting, list(cells))
     if any(
         term.times is not None and term.spec.groups[0] in question.at for term in question.terms
     ):
         # These may be forecasts, which depend on each other.
-        return _joint_means(posterior, question, cells, rows, weights)
+        grids = [grid_of(cells.iloc[[cell]]) for cell in range(len(cells))]
+        return _joint_means(posterior, question, grids)
     means, refusals = np.full((len(cells), len(posterior)), np.nan), {}
     for cell in range(len(cells)):
         try:
-            means[cell] = _joint_means(posterior, question, cells.iloc[[cell]], rows, weights)[0]
+            means[cell] = _joint_means(posterior, question, [grid_of(cells.iloc[[cell]])])[0]
         except InputError as error:
             refusals[_label(cells.iloc[cell])] = error
     if refusals:
         reason = _ROWS.sub("", str(next(iter(refusals.values()))))
+        if question.over == "data" and nesting.parents:
+            reason += f" With {listing(nesting.parents)} nested, pass over='grid'."
         if len(refusals) == len(cells):
             raise InputError(f"None of these means can be estimated. {reason}")
         warn(DataWarning(f"The means for {listing(refusals)} cannot be estimated. {reason}"))
     return means
 
 
-def _label(cell: Sequence[object]) -> str:
+def _label(cell: Iterable[object]) -> str:
     return ", ".join(str(plain_label(value)) for value in cell)
 
 
-def _index(labels: Mapping[str, Sequence[object]], names: Sequence[str]) -> pd.Index:
-    levels = [pd.Index(own) for own in labels.values()]
+def _index(columns: Sequence[Iterable[object]], names: Sequence[str]) -> pd.Index:
+    levels = [pd.Index([plain_label(value) for value in column]) for column in columns]
     if len(levels) == 1:
         return levels[0].rename(names[0])
-    return pd.MultiIndex.from_product(levels, names=names)
+    return pd.MultiIndex.from_arrays(levels, names=names)
+
+
+def _cells(
+    model: Model, question: Question, nesting: Nesting
+) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """The combinations that exist, and which of their columns are `by` and the factors.
+
+    A nested factor brings its parents along. They are shown only where its labels need them.
+    """
+    named = (*question.by, *question.factors)
+    by: list[str] = []
+    factors: list[str] = []
+    implied: list[str] = []
+    for shown, names in ((by, question.by), (factors, question.factors)):
+        for name in names:
+            for parent in nesting.parents.get(name, ()):
+                if parent not in (*named, *by, *factors, *implied):
+                    (implied if nesting.is_implied(parent, named) else shown).append(parent)
+            shown.append(name)
+    cells = grid.crossed(
+        {
+            name: question.at[name] if name in question.at else grid.shown_values(model, name)
+            for name in (*by, *factors, *implied)
+        }
+    )
+    cells = cells[nesting.exists(cells)].reset_index(drop=True)
+    if cells.empty:
+        raise InputError(f"No fitted row has those levels of {listing(cells.columns)} together.")
+    return cells, by, factors
 
 
 def marginal_table(
@@ -185,47 +227,45 @@ def marginal_table(
         contrast = _CONTRASTS[str(name)]
         if contrast.sign == "/" and question.kind == "link":
             raise InputError("On the link's scale, contrasts are differences. Drop kind='link'.")
-    values = {
-        name: question.at[name] if name in question.at else grid.shown_values(posterior.model, name)
-        for name in (*question.by, *question.factors)
-    }
-    labels = {name: [plain_label(value) for value in own] for name, own in values.items()}
-    means = _means(posterior, question, grid.crossed(values))
+    nesting = Nesting.of(posterior.model)
+    cells, by, factors = _cells(posterior.model, question, nesting)
+    means = _means(posterior, question, nesting, cells)
     if contrast is None:
-        index = _index(labels, list(labels))
+        index = _index([cells[name] for name in (*by, *factors)], [*by, *factors])
         return layout.table(index, len(posterior), [(np.arange(len(means)), means)])
-    levels = pd.MultiIndex.from_product([labels.pop(name) for name in question.factors])
-    return _contrast_table(means, [_label(own) for own in levels], labels, contrast, layout)
+    levels = [_label(cell) for cell in zip(*(cells[name] for name in factors), strict=True)]
+    return _contrast_table(means, levels, cells[by], contrast, layout)
 
 
 def _contrast_table(
-    means: Floats,
-    levels: Sequence[str],
-    by: Mapping[str, Sequence[object]],
-    contrast: _Contrast,
-    layout: Layout,
+    means: Floats, levels: Sequence[str], by: pd.DataFrame, contrast: _Contrast, layout: Layout
 ) -> pd.DataFrame:
     """Each level against each later one, within each cell of `by`."""
-    if len(levels) < 2:
+    within = defaultdict(list)
+    for position in range(len(levels)):
+        within[tuple(by[name].iloc[position] for name in by)].append(position)
+    STORED_DRAWS.check(sum(math.comb(len(members), 2) for members in within.values()))
+    pairs = [pair for members in within.values() for pair in combinations(members, 2)]
+    if not pairs:
         raise InputError(f"Contrasts need two levels or more, and there is only {levels[0]!r}.")
     with np.errstate(divide="ignore", invalid="ignore"):
         scaled = contrast.scale(means)
     if (np.isfinite(scaled) != ~np.isnan(means)).any():
         raise InputError(f"These contrasts need means that are {contrast.needs} in every draw.")
-    pairs = list(combinations(range(len(levels)), 2))
-    names = [f"{levels[first]} {contrast.sign} {levels[second]}" for first, second in pairs]
-    index = _index({**by, "": names}, [*by, "`contrast`" if "contrast" in by else "contrast"])
-    scaled, is_ratio = scaled.reshape(-1, len(levels), means.shape[1]), contrast.sign == "/"
-    above = np.empty(len(index))
+    firsts, seconds = np.array(pairs).T
+    labels = [f"{levels[first]} {contrast.sign} {levels[second]}" for first, second in pairs]
+    names = [*map(str, by), "`contrast`" if "contrast" in by else "contrast"]
+    index = _index([*(by[name].iloc[firsts] for name in by), labels], names)
+    is_ratio, above = contrast.sign == "/", np.empty(len(index))
 
-    def chunks() -> Iterator[tuple[Ints, Floats]]:
-        for place, (first, second) in enumerate(pairs):
-            positions = np.arange(place, len(index), len(pairs))
-            gaps = scaled[:, first] - scaled[:, second]
-            above[positions] = np.heaviside(gaps, 0).mean(axis=1)
-            yield positions, np.exp(gaps) if is_ratio else gaps
+    def compared() -> Iterator[tuple[Ints, Floats]]:
+        positions = np.arange(len(pairs))
+        for part in chunks(len(pairs), means.shape[1]):
+            gaps = scaled[firsts[part]] - scaled[seconds[part]]
+            above[part] = np.heaviside(gaps, 0).mean(axis=1)
+            yield positions[part], np.exp(gaps) if is_ratio else gaps
 
-    table = layout.table(index, means.shape[1], chunks())
+    table = layout.table(index, means.shape[1], compared())
     if layout.probabilities is None:
         return table
     return table.assign(**{"p_above_one" if is_ratio else "p_positive": above})
