@@ -3,13 +3,18 @@ import pytest
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="run the long checks too")
+    parser.addoption("--cmdstan", action="store_true", help="run only the tests on a real CmdStan")
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--slow"):
-        for item in items:
-            if item.get_closest_marker("slow"):
-                item.add_marker(pytest.mark.skip(reason="slow: pass --slow"))
+    if config.getoption("--cmdstan"):  # none is skipped, so a missing CmdStan fails them
+        items[:] = [item for item in items if item.get_closest_marker("cmdstan")]
+        return
+    for item in items:
+        if item.get_closest_marker("cmdstan"):
+            item.add_marker(pytest.mark.skip(reason="needs CmdStan: pass --cmdstan"))
+        elif item.get_closest_marker("slow") and not config.getoption("--slow"):
+            item.add_marker(pytest.mark.skip(reason="slow: pass --slow"))
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,7 @@
-"""Runs an exported folder without CmdStan, and leaves what CmdStan would."""
+"""Runs an exported folder: on CmdStan, or without it so as to leave what CmdStan would."""
 
+import os
+import subprocess
 import warnings
 
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 import stanli
 
 import lgmstan
+from lgmstan._engines.installation import CmdStan
 
 FEW_DRAWS = {"chains": 1, "warmup": 40, "samples": 12, "max_depth": 4, "init_radius": 1}
 
@@ -39,6 +42,15 @@ def run_folder(folder, digits=17, **settings):
         kept = table.filter(regex=r"^(?!log_lik|y_rep)")
         write_output(folder / f"output_{number}.csv", kept, digits)
     return pd.concat(chains, ignore_index=True)
+
+
+def run_script(folder):
+    environment = os.environ | {"CMDSTAN": str(CmdStan().home)}
+    done = subprocess.run(
+        ["sh", folder / "run.sh"], env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+    return folder
 
 
 def read_unconverged(folder):

@@ -8,21 +8,10 @@ import pandas as pd
 import pytest
 
 import lgmstan
-from lgmstan._engines import choose_engine
 
 ROOT = Path(__file__).parents[1]
-
-
-def _has_cmdstan():
-    try:
-        choose_engine("cmdstan")
-    except lgmstan.EngineError:
-        return False
-    return True
-
-
-needs_cmdstan = pytest.mark.skipif(not _has_cmdstan(), reason="no usable CmdStan is installed")
-ENGINES = ["embedded", pytest.param("cmdstan", marks=needs_cmdstan)]
+# Each program takes minutes to compile, so tests on CmdStan keep to the Poisson family.
+ENGINES = ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)]
 
 
 def _converging(function, *arguments, **options):

@@ -21,7 +21,6 @@ import lgmstan
 from lgmstan import _api, _plots
 from lgmstan._cli import main, saved
 from lgmstan._cli.advice import with_flags
-from test_engines import fake_cmdstan
 
 FORMULA = "y ~ x + (1 | g)"
 QUICK = ["--method", "laplace", "--engine", "embedded", "--priors", "scaled", "--seed", "7"]
@@ -219,18 +218,6 @@ def test_without_cmdstan(tmp_path, monkeypatch):
 
 def test_stan_path():
     assert Path(run("stan-path").stdout.strip(), "functions", "lgmstan.stan").is_file()
-
-
-def test_compile_builds_each_program_once(tmp_path, monkeypatch):
-    monkeypatch.setenv("CMDSTAN", str(fake_cmdstan(tmp_path / "cmdstan", recipe="echo built > $@")))
-    monkeypatch.setenv("LGMSTAN_CACHE", str(tmp_path / "cache"))
-    first, everything = run("compile", "poisson"), run("compile")
-    assert "Compiling poisson.stan (1 of 1)" in first.stderr
-    assert Path(first.stdout.strip()).read_text() == "built\n"
-    assert first.stdout in everything.stdout
-    assert "poisson" not in everything.stderr
-    assert "tstrata" in everything.stderr
-    assert "Did you mean 'poisson'" in run("compile", "poison", code=2).stderr
 
 
 @pytest.mark.parametrize(

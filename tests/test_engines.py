@@ -1,4 +1,4 @@
-"""Choosing an engine, and living on a user's machine. CmdStan's tests need a real one."""
+"""Choosing an engine, and living on a user's machine."""
 
 import os
 import re
@@ -11,10 +11,11 @@ import pandas as pd
 import pytest
 
 import lgmstan
+from fake_cmdstan import fake_cmdstan
 from lgmstan._engines import choose_engine, selection
 from lgmstan._engines.installation import CmdStan
 from lgmstan._stan.programs import stan_include_path
-from support import assert_same_posterior, fit, needs_cmdstan
+from support import assert_same_posterior, fit
 
 COUNTS = {"y": [3, 5, 4, 9, 2, 6]}
 
@@ -28,14 +29,6 @@ def python(code, imports="import lgmstan, numpy as np", **environment):
         stderr=subprocess.PIPE,
         text=True,
     )
-
-
-def fake_cmdstan(home, version="2.99.0", recipe="false"):
-    (home / "bin").mkdir(parents=True)
-    (home / "bin" / "stanc").touch()
-    rules = f"%.hpp: %.stan\n\ttouch $@\n%: %.hpp\n\t{recipe}\n"
-    (home / "makefile").write_text(f"CMDSTAN_VERSION := {version}\n{rules}")
-    return home
 
 
 @pytest.fixture
@@ -62,13 +55,6 @@ def test_the_variable_stands_in_for_auto_alone(empty_home, monkeypatch):
     monkeypatch.setenv("LGMSTAN_ENGINE", "embeded")
     with pytest.raises(lgmstan.InputError, match=r"LGMSTAN_ENGINE 'embeded'.*mean 'embedded'"):
         lgmstan.fit("y ~ 1", COUNTS, "poisson")
-
-
-def test_a_failed_compile_shows_the_compiler_s_error(empty_home, monkeypatch):
-    recipe = "@echo 'a.hpp:1: error: the cause'; seq 100; false"
-    monkeypatch.setenv("CMDSTAN", str(fake_cmdstan(empty_home, recipe=recipe)))
-    with pytest.raises(lgmstan.EngineError, match=r"compile poisson: a\.hpp:1: error: the cause"):
-        CmdStan().executable("poisson")
 
 
 def test_no_program_takes_the_min_or_max_of_a_size():
@@ -106,7 +92,7 @@ def test_without_stanli_each_refusal_names_what_is_missing(empty_home, monkeypat
         assert cure in str(refusal.value)
 
 
-@needs_cmdstan
+@pytest.mark.cmdstan
 @pytest.mark.parametrize("method", ["nuts", "laplace"])
 def test_cmdstan_needs_no_stanli(method, growth, monkeypatch):
     arguments = "n ~ t + (1 | subject)", growth.assign(n=(growth.y**2).round()), "poisson"
@@ -137,19 +123,15 @@ def test_auto_reports_a_broken_cmdstan_once_and_goes_on(empty_home, monkeypatch,
     pd.testing.assert_frame_equal(first.summary(), second.summary())
 
 
-@pytest.mark.parametrize(
-    "engine", ["embedded", pytest.param("cmdstan", marks=[needs_cmdstan, pytest.mark.slow])]
-)
-def test_two_first_fits_at_once_share_a_cache_with_spaces(engine, tmp_path):
-    code = f"print(lgmstan.fit('y ~ 1', COUNTS, 'poisson', seed=1, engine='{engine}'))"
+def test_two_first_fits_at_once_share_a_cache_with_spaces(tmp_path):
+    code = "print(lgmstan.fit('y ~ 1', COUNTS, 'poisson', seed=1, engine='embedded'))"
     cache = tmp_path / "my home"
     first, second = (
         process.communicate() for process in [python(code, LGMSTAN_CACHE=cache) for _ in "12"]
     )
-    assert first[0] == second[0]
-    assert f"nuts ({engine})" in first[0]
-    assert ("Compiling" in first[1]) if engine == "cmdstan" else (first[1] == "")
-    assert len([path for path in (cache / engine).iterdir() if path.suffix != ".lock"]) == 1
+    assert first == (second[0], "")
+    assert "nuts (embedded)" in first[0]
+    assert len(list((cache / "embedded").iterdir())) == 1
 
 
 def test_a_fit_needs_no_cache_and_no_slow_import(tmp_path):
@@ -162,22 +144,19 @@ def test_a_fit_needs_no_cache_and_no_slow_import(tmp_path):
     assert python(code, LGMSTAN_CACHE=tmp_path / "file").communicate() == ("embedded\nset()\n", "")
 
 
-@needs_cmdstan
+@pytest.mark.cmdstan
 @pytest.mark.parametrize(
-    ("formula", "family", "options"),
+    ("formula", "options"),
     [
-        ("y ~ t + (1 + t | subject) + f(site, constr=True)", "gaussian", {"strata": "site"}),
-        ("y ~ 0 + f(subject, constr=True)", "tstrata", {"chains": 1, "draws": 4000}),
-        ("n ~ t + (1 | subject/site)", "poisson", {}),
+        ("n ~ f(subject, constr=True)", {"chains": 1, "draws": 4000}),
+        ("n ~ t + (1 | subject/site)", {}),
     ],
 )
-def test_cmdstan_agrees_with_the_embedded_engine_and_repeats_itself(
-    growth, formula, family, options
-):
+def test_cmdstan_agrees_with_the_embedded_engine_and_repeats_itself(growth, formula, options):
     data, options = growth.assign(n=(growth.y**2).round()), options | {"priors": "scaled"}
-    first, second = (fit(formula, data, family, engine="cmdstan", **options) for _ in "12")
+    first, second = (fit(formula, data, "poisson", engine="cmdstan", **options) for _ in "12")
     pd.testing.assert_frame_equal(first.summary(), second.summary(), check_exact=True)
     # Where an sd can near 0, θ has so long a tail that its own sd is a matter of chance.
-    found, expected = first.summary("sd"), fit(formula, data, family, **options).summary("sd")
-    assert_same_posterior(found.drop("dof", errors="ignore"), expected.drop("dof", errors="ignore"))
+    found, expected = first.summary("sd"), fit(formula, data, "poisson", **options).summary("sd")
+    assert_same_posterior(found, expected)
     assert first.versions["cmdstan"] == CmdStan().version

@@ -14,9 +14,10 @@ import psutil
 import pytest
 
 import lgmstan
+from fake_cmdstan import fake_cmdstan
 from lgmstan._engines import on_main_thread
 from support import ENGINES
-from test_engines import fake_cmdstan, python
+from test_engines import python
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 needs_fork = pytest.mark.skipif(
@@ -64,7 +65,7 @@ def test_the_helper_follows_its_caller_and_passes_warnings_on(in_thread, monkeyp
     with pytest.warns(lgmstan.DataWarning, match="from afar"):
         in_thread(on_main_thread, warnings.warn, lgmstan.DataWarning("from afar"))
     with pytest.raises(TypeError, match="pickle"):
-        in_thread(on_main_thread, len, [bytes(10**6), (own for own in "ab")])
+        in_thread(on_main_thread, len, [bytes(10**6), (letter for letter in "ab")])
     assert in_thread(on_main_thread, os.getpid) == helper != os.getpid()
 
 

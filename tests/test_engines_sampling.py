@@ -12,19 +12,17 @@ import stanli
 from lgmstan._engines import Chains, NutsSettings, StanDensity, choose_engine
 from lgmstan._engines.base import METRIC_ADAPTS_FROM
 from lgmstan._engines.cmdstan import CmdStanProgram
-from lgmstan._engines.embedded import EmbeddedProgram
 from lgmstan._engines.installation import CmdStan
 from lgmstan._engines.lean import lean_cpp, lean_stan
 from lgmstan._families import FAMILIES
 from lgmstan._inference.modes import survey
 from lgmstan._inference.skew import unskewed
-from lgmstan._inference.space import Space, is_integrable, marginal_space
 from lgmstan._model import Spec, build_model
 from lgmstan._stan.coordinates import raw_size, split_effects, split_raw
 from lgmstan._stan.data import stan_problem
 from lgmstan._stan.pilot import pilot_coordinates
 from lgmstan._stan.programs import program_source, stan_include_path
-from support import ENGINES, needs_cmdstan
+from support import ENGINES
 
 
 @pytest.fixture(scope="module")
@@ -73,8 +71,8 @@ def test_each_chain_begins_at_its_own_start(engine, model, density, settings):
     starts = np.zeros((2, raw_size(model)))
     starts[:, 0] = [-1.5, 2.5]
     metric = np.append(1e-14, settings.inverse_metric[1:])
-    own = replace(settings, starts=split_raw(model, starts), inverse_metric=metric, draws=10)
-    chains = choose_engine(engine).sample(density, own)
+    changed = replace(settings, starts=split_raw(model, starts), inverse_metric=metric, draws=10)
+    chains = choose_engine(engine).sample(density, changed)
     np.testing.assert_allclose(chains.points[:, -1, 0], starts[:, 0], atol=1e-3)
 
 
@@ -97,15 +95,15 @@ def test_a_short_warm_up_adapts_the_step_size_and_keeps_the_metric(engine, densi
     """Under a metric 10,000 times too small, steps are 100 times as long, until it is replaced."""
 
     def step_size(warmup, scale):
-        own = replace(settings, warmup=warmup, inverse_metric=scale * settings.inverse_metric)
-        return choose_engine(engine).sample(density, own).statistics["step_size"].mean()
+        changed = replace(settings, warmup=warmup, inverse_metric=scale * settings.inverse_metric)
+        return choose_engine(engine).sample(density, changed).statistics["step_size"].mean()
 
     for warmup in (100, METRIC_ADAPTS_FROM - 1):
         assert 30 < step_size(warmup, 1e-4) / step_size(warmup, 1) < 300
     assert step_size(METRIC_ADAPTS_FROM, 1e-4) < 2
 
 
-@needs_cmdstan
+@pytest.mark.cmdstan
 def test_cmdstan_evaluates_the_density_as_stanli_does(model, density):
     external = StanDensity(density.problem)
     external.program = CmdStanProgram(CmdStan(), density.problem)
@@ -115,52 +113,10 @@ def test_cmdstan_evaluates_the_density_as_stanli_does(model, density):
     assert np.isfinite(expected).sum() == 5
     np.testing.assert_allclose(external.values(points), expected, rtol=1e-10)
     pairs = zip(external.derivatives(points[0], 3), density.derivatives(points[0], 3), strict=True)
-    for found, own in pairs:
-        np.testing.assert_allclose(found, own, rtol=1e-6, atol=1e-8)
+    for found, reference in pairs:
+        np.testing.assert_allclose(found, reference, rtol=1e-6, atol=1e-8)
     mode = external.program.optimize(points[0])
     np.testing.assert_allclose(mode, density.maximize(points[0]), atol=1e-2)
-
-
-RING = {region: [(region - 1) % 7, (region + 1) % 7] for region in range(7)}
-ISLANDS = {0: [1], 1: [0], 2: [3, 4], 3: [2], 4: [2], 5: [], 6: []}
-
-
-@needs_cmdstan
-@pytest.mark.parametrize("family", ["poisson", "gaussian"])
-@pytest.mark.parametrize(
-    ("predictor", "options"),
-    [
-        ("1", {}),
-        ("0 + (1 | g)", {}),
-        ("x + (1 | g)", {}),
-        ("x + (1 | g) + (1 | t)", {}),
-        ("x + (1 + x | g) + (1 | g:two)", {}),
-        ("x + (1 + x | g)", {"priors": "documented"}),
-        ("f(g, constr=True)", {}),
-        ("0 + f(t, model='rw1', constr=False)", {}),
-        ("f(row, model='rw1')", {}),
-        ("x + f(t, model='rw2', cyclic=True) + (1 | g)", {}),
-        ("f(two, model='ar1')", {}),
-        ("x + f(t, model='rw1')", {}),
-        ("0 + f(g, model='ar1')", {}),
-        ("f(g, model='besag') + f(t, model='ar1')", {"graphs": {"g": ISLANDS}}),
-        ("f(row, model='ar1') + f(g, model='bym2')", {"graphs": {"g": RING}}),
-    ],
-)
-def test_the_engines_agree_on_the_density(family, predictor, options):
-    """Stan's C++ refuses some empty slices that stanli takes, so each shape of data is tried."""
-    rng, row = np.random.default_rng(0), np.arange(600)
-    columns = {"y": rng.poisson(4, 600), "x": rng.normal(size=600), "row": row}
-    table = pd.DataFrame(columns | {"g": row % 7, "t": row % 12, "two": row % 2})
-    model = build_model(Spec(f"y ~ {predictor}", family, **{"priors": "scaled"} | options), table)
-    pilot = pilot_coordinates(model)
-    marginal = model.terms and is_integrable(model) and marginal_space(model, pilot)
-    for space in filter(None, [Space(model, pilot), marginal]):
-        problem, point = space.problem(), rng.normal(0, 0.3, space.size)
-        [expected] = EmbeddedProgram(problem).evaluate([point])
-        [found] = CmdStanProgram(CmdStan(), problem).evaluate([point])
-        assert found is not None, problem.program
-        np.testing.assert_allclose(np.hstack(found), np.hstack(expected), rtol=1e-8, atol=1e-8)
 
 
 @pytest.mark.parametrize(

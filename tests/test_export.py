@@ -18,11 +18,11 @@ from exported import (
     moments,
     read_unconverged,
     run_folder,
+    run_script,
     write_output,
 )
-from lgmstan._engines.installation import CmdStan
 from lgmstan._stan.programs import program_source
-from support import ENGINES, ROOT, assert_posterior, assert_same_posterior, fit, needs_cmdstan
+from support import ENGINES, ROOT, assert_posterior, assert_same_posterior, fit
 from test_data_files import with_empty_entries
 
 HAND_WRITTEN = ROOT / "docs" / "examples" / "tstrata.data.json"
@@ -38,19 +38,14 @@ def data(growth):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-def test_the_hand_written_data_file(engine, tmp_path):
+def test_the_hand_written_data_file(engine, request, tmp_path):
     if engine == "embedded":
         entries = with_empty_entries("tstrata", json.loads(HAND_WRITTEN.read_text()))
         program = {"stan_code": program_source("tstrata"), "data": entries}
         output = pd.concat(embedded_output(settings={"delta": 0.95, "samples": 2000}, **program))
     else:
-        command = [
-            CmdStan().executable("tstrata"),
-            "sample",
-            "num_samples=8000",
-            "adapt",
-            "delta=0.95",
-        ]
+        command = [request.getfixturevalue("run_on_cmdstan") / "model", "sample"]
+        command += ["num_samples=8000", "adapt", "delta=0.95"]
         command += ["data", f"file={HAND_WRITTEN}", "random", "seed=1"]
         subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
         output = pd.read_csv(tmp_path / "output.csv", comment="#")
@@ -214,17 +209,42 @@ def test_export_fills_the_folder_that_is_there(data, tmp_path, monkeypatch):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["here", "link", "linked"]
 
 
-@pytest.mark.slow
-@needs_cmdstan
-def test_plain_cmdstan_runs_the_folder_and_it_reads_back(data, tmp_path):
-    folder = lgmstan.export(FORMULA, data, tmp_path / "a folder", seed=1, **OPTIONS)
-    environment = os.environ | {"CMDSTAN": str(CmdStan().home)}
-    subprocess.run(["sh", folder / "run.sh"], env=environment, check=True, capture_output=True)
-    result, expected = lgmstan.from_cmdstan(folder), fit(FORMULA, data, **OPTIONS)
+@pytest.fixture(scope="module")
+def run_on_cmdstan(data, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("export") / "a folder"
+    return run_script(lgmstan.export(FORMULA, data, folder, "tstrata", seed=1, **OPTIONS))
+
+
+@pytest.mark.cmdstan
+def test_plain_cmdstan_runs_the_folder_and_it_reads_back(data, run_on_cmdstan):
+    folder = run_on_cmdstan
+    result, expected = lgmstan.from_cmdstan(folder), fit(FORMULA, data, "tstrata", **OPTIONS)
     assert_same_posterior(result.summary("internal"), expected.summary("internal"))
     assert_same_posterior(result.fitted(), expected.fitted())
     output = pd.concat(pd.read_csv(path, comment="#") for path in folder.glob("output_*.csv"))
     assert_columns_mean_what_they_say(output, folder, expected)
+
+
+@pytest.mark.cmdstan
+def test_cmdstanpy_reads_the_folder(run_on_cmdstan):
+    import cmdstanpy
+
+    run = cmdstanpy.from_output_files(run_on_cmdstan)
+    assert (run.chains, run.num_draws_sampling, len(run.inv_metric)) == (4, 1000, 4)
+    means = lgmstan.from_cmdstan(run_on_cmdstan).summary()["mean"]
+    np.testing.assert_allclose(run.stan_variable("beta").mean(axis=0), means[["Intercept", "t"]])
+
+
+@pytest.mark.cmdstan
+def test_cmdstan_s_diagnostic_file_is_no_chain(run_on_cmdstan, tmp_path):
+    folder = shutil.copytree(run_on_cmdstan, tmp_path / "copy")
+    command = ["./model", "sample", "num_warmup=50", "num_samples=10", "data", "file=data.json"]
+    command += ["init=init_1.json", "output", "file=../draws.csv", "diagnostic_file=details.csv"]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    assert (folder / "details.csv").exists()
+    pd.testing.assert_frame_equal(
+        *(lgmstan.from_cmdstan(path).summary() for path in (folder, run_on_cmdstan))
+    )
 
 
 def test_labels_cannot_become_spreadsheet_formulas(data, tmp_path):
@@ -332,6 +352,15 @@ def test_a_thinned_run_may_hide_divergences(scaled_folder):
         text = path.read_text().replace("thin = 1", "thin = 3")
         path.write_text(text.replace("num_samples = 12", "num_samples = 36"))
     assert any("thin=1" in text for text in read_unconverged(scaled_folder).diagnostics["warnings"])
+
+
+def test_a_diagnostic_file_is_no_chain(scaled_folder):
+    expected = read_unconverged(scaled_folder).summary()
+    output = pd.read_csv(scaled_folder / "output_1.csv", comment="#")
+    raw = output.filter(regex="_raw")
+    parts = [output.filter(regex="__$"), raw, raw.add_prefix("p_"), raw.add_prefix("g_")]
+    write_output(scaled_folder / "details_1.csv", pd.concat(parts, axis=1))
+    pd.testing.assert_frame_equal(read_unconverged(scaled_folder).summary(), expected)
 
 
 def test_a_copied_chain_another_models_output_and_none(folder, tmp_path):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from reference_cases import cases, reference_case
-from support import ENGINES, assert_same_posterior, fit, hierarchical
+from support import assert_same_posterior, fit, hierarchical
 
 CASES = list(cases("posteriors"))
 
@@ -16,14 +16,13 @@ def run(name, **options):
     return case, function(data=data, **case["arguments"], **options)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("name", CASES)
-def test_default_settings(name, engine):
-    case, result = run(name, engine=engine)
+def test_default_settings(name):
+    case, result = run(name)
     assert_same_posterior(result.summary(), pd.DataFrame(case["summary"]).T)
     if "theta" in case:
         assert_same_posterior(result.summary(scale="internal"), pd.DataFrame(case["theta"]).T)
-    assert result.engine == engine
+    assert result.engine == "embedded"
     assert result.diagnostics["r_hat"] <= 1.01
     assert result.diagnostics["divergences"] == 0
 

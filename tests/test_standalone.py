@@ -1,9 +1,7 @@
 """The short programs: that each is the model that `fit` fits, and its export."""
 
 import json
-import os
 import re
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -18,13 +16,13 @@ from exported import (
     moments,
     read_unconverged,
     run_folder,
+    run_script,
     write_output,
 )
-from lgmstan._engines.installation import CmdStan
 from lgmstan._priors.wishart import precision_factor
 from reference_cases import reference_case
 from standalone_examples import FOLDER, NAMES, example, export
-from support import assert_same_posterior, fit, growth_data, needs_cmdstan
+from support import assert_same_posterior, fit, growth_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::lgmstan.PriorConflictWarning")
 
@@ -230,8 +228,7 @@ def test_stans_default_sampler_finds_the_posterior_of_fit(name, tmp_path):
     assert_posterior_of_fit(example(name), folder, output)
 
 
-@pytest.mark.slow
-@needs_cmdstan
+@pytest.mark.cmdstan
 def test_cmdstan_runs_the_sleepstudy_export(tmp_path):
     case, data = reference_case("sleepstudy")
     folder = lgmstan.export(
@@ -241,6 +238,5 @@ def test_cmdstan_runs_the_sleepstudy_export(tmp_path):
         seed=1,
         **case["arguments"],
     )
-    environment = os.environ | {"CMDSTAN": str(CmdStan().home)}
-    subprocess.run(["sh", folder / "run.sh"], env=environment, check=True, capture_output=True)
+    run_script(folder)
     assert_same_posterior(lgmstan.from_cmdstan(folder).summary(), pd.DataFrame(case["summary"]).T)

@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from .._api import fit
-from .._engines.installation import CmdStan
+from .._engines.installation import COMPILE_COST, CmdStan
 from .._engines.selection import HOW_TO_INSTALL, choose_engine, engine_asked_for
 from .._errors import ConvergenceWarning, EngineError, require_choice, withheld
 from .._families import FAMILIES
@@ -73,11 +73,13 @@ def doctor(context: click.Context) -> None:
 
 @click.command("compile")
 @click.argument("names", metavar="[FAMILY]...", nargs=-1)
-def compile_programs(names: tuple[str, ...]) -> None:
+@click.option("--force", is_flag=True, help="Compile even what the cache holds.")
+def compile_programs(names: tuple[str, ...], force: bool) -> None:
     """Compile Stan programs for CmdStan now, so that no fit has to.
 
-    Each takes one to three minutes. Name the families that you need, or none for all. fmri with a
-    surv() response needs fmrisurv. The path of each compiled program is printed.
+    Each takes one to two minutes and up to 3 GB of memory. Name the families that you need, or
+    none for all. fmri with a surv() response needs fmrisurv. The path of each compiled program
+    is printed.
     """
     for name in names:
         require_choice("family", name, list(FAMILIES))
@@ -87,11 +89,14 @@ def compile_programs(names: tuple[str, ...]) -> None:
     known = sorted(path.stem for path in stan_include_path().glob("*.stan"))
     starts = tuple(f"{name}_" for name in names or FAMILIES)
     starts += ("gaussian_",) * ("lognormal" in names)  # which serve the logs
-    wanted = [own for own in known if own in (names or FAMILIES) or own.startswith(starts)]
+    wanted = [stem for stem in known if stem in (names or FAMILIES) or stem.startswith(starts)]
     for number, program in enumerate(wanted, start=1):
-        if not cmdstan.cached_path(program, lean=True).exists():
-            say(f"Compiling {program}.stan ({number} of {len(wanted)}), for one to three minutes.")
-        click.echo(os.fsencode(cmdstan.executable(program, lean=True, announce=False)))
+        if force or not (path := cmdstan.cached(program, lean=True)):
+            say(
+                f"Compiling {program}.stan ({number} of {len(wanted)}), which takes {COMPILE_COST}."
+            )
+            path = cmdstan.compile(program, lean=True, force=force)
+        click.echo(os.fsencode(path))
 
 
 @click.command("stan-path")

@@ -73,7 +73,7 @@ class Chains:
         statistics = {name: values[rows, chosen] for name, values in self.statistics.items()}
         for name, pooling in _POOLING.items():
             pairs = zip(self.statistics[name], spans, strict=True)
-            statistics[name] = np.array([pooling.reduceat(values, own) for values, own in pairs])
+            statistics[name] = np.array([pooling.reduceat(values, span) for values, span in pairs])
         return Chains(self.points[rows, chosen], statistics)
 
     def thinned(self, thin: int) -> "Chains":

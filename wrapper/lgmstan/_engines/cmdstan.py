@@ -1,7 +1,7 @@
 """A program run through CmdStan's command line, in a scratch folder that holds its files."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -13,7 +13,7 @@ from .._stan.data import Problem, to_json
 from .._types import Floats
 from .base import MAX_TREE_DEPTH, METRIC_ADAPTS_FROM, Chains, NutsSettings
 from .installation import CmdStan
-from .processes import CommandFailed, run_commands, scratch_folder
+from .processes import CommandFailed, CommandKilled, run_commands, scratch_folder
 from .progress import REFRESH, sampling_bar
 from .stan_csv import read_chains, read_table
 
@@ -58,7 +58,10 @@ class CmdStanProgram:
                 _write(folder / f"start_{chain}.json", start)
             # CmdStan would take a name that starts with a digit for a radius.
             runs = [[f"id={n}", f"init=start_{n}.json", *shared, f"file={n}.csv"] for n in numbers]
-            self._run(folder, runs, at_once=settings.cores, read=advance)
+            try:
+                self._run(folder, runs, at_once=settings.cores, read=advance)
+            except CommandKilled as error:
+                raise CommandFailed(f"chain {numbers[error.position]} {error.fate}") from None
             output = read_chains([folder / f"{n}.csv" for n in numbers], list(settings.starts))
         points = np.concatenate(list(output.variables.values()), axis=2)
         return Chains(points, output.statistics).thinned(settings.thin)
@@ -69,11 +72,14 @@ class CmdStanProgram:
                 self._log_prob(folder, start)
             owners, names = np.array(self._variables), set(self._variables)
             _write(folder / "start.json", {name: start[owners == name] for name in names})
-            with suppress(CommandFailed):
-                arguments = ["init=start.json", "method=optimize", "jacobian=1"]
+            arguments = ["init=start.json", "method=optimize", "jacobian=1"]
+            try:
                 self._run(folder, [[*arguments, "output", _ALL_DIGITS, "file=mode.csv"]])
-                return read_table(folder / "mode.csv")[1][-1, -len(start) :]
-        return None
+            except CommandKilled:
+                raise
+            except CommandFailed:
+                return None
+            return read_table(folder / "mode.csv")[1][-1, -len(start) :]
 
     def evaluate(self, points: Iterable[Floats]) -> Iterator[tuple[float, Floats] | None]:
         remaining = iter(points)
@@ -129,7 +135,7 @@ class CmdStanProgram:
             raise EngineError(f"CmdStan could not {task}: {error}") from None
 
     def _run(self, folder: Path, runs: Sequence[Sequence[str]], **options: Any) -> None:
-        commands = [[str(self._executable), "data", "file=data.json", *own] for own in runs]
+        commands = [[str(self._executable), "data", "file=data.json", *run] for run in runs]
         run_commands(commands, folder, self._cmdstan.environment(), **options)
 
 

@@ -59,7 +59,8 @@ class StanDensity:
                 step = _DIFFERENCE_STEP * np.eye(1, len(point), position)[0]
                 yield from (point + step, point - step)
 
-        gradients = np.array([own[:size].copy() for _, own in self._each(stencil(), len(point))])
+        results = self._each(stencil(), len(point))
+        gradients = np.array([gradient[:size].copy() for _, gradient in results])
         differences = gradients[1::2] - gradients[2::2]
         return gradients[0], (differences + differences.T) / (4 * _DIFFERENCE_STEP)
 

@@ -9,7 +9,7 @@ import shutil
 import sys
 import tempfile
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 from .._errors import EngineError
@@ -17,12 +17,18 @@ from .._stan.programs import program_source
 from .._system import cache_folder, written_atomically
 from .lean import lean_cpp, lean_stan
 from .processes import CommandFailed, run_commands, scratch_folder
+from .toolchain import (
+    IS_WINDOWS,
+    Toolchain,
+    activate_rtools,
+    find_toolchain,
+    make_command,
+    place_to_build,
+)
 
+COMPILE_COST = "one to two minutes and up to 3 GB of memory"
 _OLDEST = (2, 35)
-_SUFFIX = ".exe" if sys.platform == "win32" else ""
-# These programs sample no quicker under CmdStan's -O3. make gives the flag to GCC alone, which
-# still takes the precompiled header.
-_FLAGS = "$(if $(filter gcc,$(CXX_TYPE)),-O1)"
+_SUFFIX = ".exe" if IS_WINDOWS else ""
 
 
 def cmdstan_home() -> Path | None:
@@ -52,7 +58,7 @@ class CmdStan:
         found = re.search(r"CMDSTAN_VERSION := ((\d+)\.(\d+)\S*)", makefile)
         if not found or not (home / "bin" / f"stanc{_SUFFIX}").exists():
             raise EngineError(f"The CmdStan in {home} is incomplete or not built.")
-        self.home, self.version = home, found[1]
+        self.home, self.version = home.resolve(), found[1]
         if (int(found[2]), int(found[3])) < _OLDEST:
             raise EngineError(
                 f"CmdStan {self.version} is too old: lgmstan needs {_OLDEST[0]}.{_OLDEST[1]} "
@@ -61,68 +67,100 @@ class CmdStan:
 
     def environment(self) -> dict[str, str]:
         """Windows finds a program's libraries through PATH."""
-        if sys.platform != "win32":
+        if not IS_WINDOWS:
             return dict(os.environ)
+        activate_rtools()
         tbb = os.environ.get("STAN_TBB") or self.home / "stan/lib/stan_math/lib/tbb"
         return os.environ | {"PATH": f"{tbb};{os.environ.get('PATH', '')}"}
 
-    def cached_path(self, program: str, *, lean: bool = False) -> Path:
-        """Where the compiled program is, or will be."""
-        identity = f"{self.home}{self.version}{platform.machine()}{lean}{program_source(program)}"
-        name = f"{Path(program).name}-{hashlib.sha256(identity.encode()).hexdigest()[:20]}{_SUFFIX}"
-        kept = cache_folder().absolute() / "cmdstan" / name
-        # A cache that was filled beforehand, as in a container's image, may be read-only now.
-        return kept if os.path.exists(kept) else _writable(kept.parent) / name  # noqa: PTH110
-
-    def executable(self, program: str, *, lean: bool = False, announce: bool = True) -> Path:
-        """Compiles the program if need be. Of several processes, one does so and the rest wait.
-
-        A `lean` one writes its parameters alone.
-        """
-        path = self.cached_path(program, lean=lean)
-        if path.exists():
+    def executable(self, program: str, *, lean: bool = False) -> Path:
+        """Compiles the program if need be. A `lean` one writes its parameters alone."""
+        if path := self.cached(program, lean=lean):
             return path
+        if sys.stderr:
+            print(_announcement(program), file=sys.stderr, flush=True)
+        return self.compile(program, lean=lean)
+
+    def cached(self, program: str, *, lean: bool = False) -> Path | None:
+        """The program as this compiler and these flags build it, if it is there and still loads.
+
+        A container's image may have a read-only cache, and no compiler. Then any build will do.
+        """
+        name = self._file_name(program, lean)
+        pattern = name if self._toolchain else f"{name.rpartition('-')[0]}-*"
+        for folder in (_programs_cache(), _writable(_programs_cache())):
+            with suppress(OSError):
+                for path in sorted(folder.glob(pattern)):
+                    if path.suffix == _SUFFIX and not self._load_fault(path):
+                        return path
+        return None
+
+    def compile(self, program: str, *, lean: bool = False, force: bool = False) -> Path:
+        """Of several processes, one compiles and the rest wait."""
         from filelock import FileLock
 
-        if announce and sys.stderr:
-            print(_announcement(program), file=sys.stderr, flush=True)
+        path = _writable(_programs_cache()) / self._file_name(program, lean)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with FileLock(path.with_suffix(".lock")):
-                if not path.exists():
-                    self._compile(program, path, lean)
+                if self._load_fault(path):
+                    path.unlink(missing_ok=True)  # or the new file would take its mode
+                if force or not path.exists():
+                    self._build(program, path, lean)
         except (CommandFailed, OSError) as error:
             raise EngineError(f"CmdStan could not compile {program}: {error}") from None
+        if fault := self._load_fault(path):
+            raise EngineError(f"CmdStan compiled {program}, but it does not start: {fault}")
         return path
 
-    def _compile(self, program: str, destination: Path, lean: bool) -> None:
-        # make cannot build in a path with spaces, as the cache's may have.
-        with scratch_folder() as folder:
+    @cached_property
+    def _toolchain(self) -> Toolchain | None:
+        return find_toolchain(self.home, self.environment())
+
+    def _file_name(self, program: str, lean: bool) -> str:
+        source = _digest(self.home, self.version, platform.machine(), lean, program_source(program))
+        return f"{Path(program).name}-{source}-{_digest(self._toolchain)}{_SUFFIX}"
+
+    def _load_fault(self, path: Path) -> str | None:
+        """A cached program may be damaged, or its libraries may have been replaced."""
+        try:
+            run_commands([[str(path), "info"]], self.home, self.environment())
+        except (CommandFailed, OSError) as error:
+            return str(error)
+        return None
+
+    def _build(self, program: str, destination: Path, lean: bool) -> None:
+        with scratch_folder(place_to_build(self.home)) as folder:
             source = folder / f"{Path(program).name}.stan"
             code, target = source.with_suffix(".hpp"), source.with_suffix(_SUFFIX)
             text = program_source(program)
             source.write_text(lean_stan(text) if lean else text, encoding="utf-8")
             environment = self.environment() | {"TMPDIR": str(folder)}
             # CmdStan puts these flags after its own, and uses them for the program alone.
-            environment["CXXFLAGS_PROGRAM"] = f"{_FLAGS} {os.environ.get('CXXFLAGS_PROGRAM', '')}"
+            flags = self._toolchain.flags if self._toolchain else ""
+            environment["CXXFLAGS_PROGRAM"] = f"{flags} {os.environ.get('CXXFLAGS_PROGRAM', '')}"
             if lean:
-                run_commands([[_make(), code.as_posix()]], self.home, environment)
+                run_commands([[make_command(), code.as_posix()]], self.home, environment)
                 code.write_text(lean_cpp(code.read_text(encoding="utf-8")), encoding="utf-8")
-            run_commands([[_make(), target.as_posix()]], self.home, environment)
+            run_commands([[make_command(), target.as_posix()]], self.home, environment)
             with written_atomically(destination) as partial:
                 shutil.copy(target, partial)
 
 
 def _announcement(program: str) -> str:
     return (
-        f"Compiling {program}.stan for CmdStan. This takes one to three minutes, once. To skip it, "
-        "use the embedded engine (LGMSTAN_ENGINE=embedded). To do it ahead, run `lgmstan compile`."
+        f"Compiling {program}.stan for CmdStan, once. This takes {COMPILE_COST}. "
+        'To skip it, use engine="embedded" (--engine embedded). '
+        "To do it ahead, run `lgmstan compile`."
     )
 
 
-def _make() -> str:
-    older = "mingw32-make" if sys.platform == "win32" and shutil.which("mingw32-make") else None
-    return os.environ.get("MAKE") or older or "make"
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+
+
+def _programs_cache() -> Path:
+    return cache_folder().absolute() / "cmdstan"
 
 
 @cache

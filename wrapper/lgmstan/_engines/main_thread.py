@@ -85,7 +85,7 @@ class _Deputy:
     def __init__(self) -> None:
         self.employer = os.getpid()
         self._process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"import {__name__} as own; own._serve({self.employer})"],
+            [sys.executable, "-P", "-c", f"import {__name__} as m; m._serve({self.employer})"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},

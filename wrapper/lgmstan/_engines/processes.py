@@ -19,9 +19,22 @@ class CommandFailed(Exception):
     """Holds the errors that the command printed, or else its last lines."""
 
 
+class CommandKilled(CommandFailed):
+    """A signal ended the command, so its last lines say nothing of the cause."""
+
+    def __init__(self, position: int, number: int) -> None:
+        name = {int(known): known.name for known in signal.Signals}.get(number, f"signal {number}")
+        cause = ", which the system sends when memory runs out" if name == "SIGKILL" else ""
+        self.position, self.fate = position, f"was killed by {name}{cause}."
+        super().__init__(f"its process {self.fate}")
+
+
 @contextmanager
-def scratch_folder() -> Iterator[Path]:
-    with _unwinding_before_exit(), tempfile.TemporaryDirectory(prefix="lgmstan-") as folder:
+def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
+    with (
+        _unwinding_before_exit(),
+        tempfile.TemporaryDirectory(prefix="lgmstan-", dir=parent) as folder,
+    ):
         yield Path(folder)
 
 
@@ -29,7 +42,9 @@ def scratch_folder() -> Iterator[Path]:
 def _unwinding_before_exit() -> Iterator[None]:
     """A signal that would end Python on the spot does so once the block has cleaned up."""
     is_main = threading.current_thread() is threading.main_thread()
-    taken = [own for own in _ENDINGS if is_main and signal.getsignal(own) == signal.SIG_DFL]
+    taken = [
+        ending for ending in _ENDINGS if is_main and signal.getsignal(ending) == signal.SIG_DFL
+    ]
     received: list[int] = []
 
     def unwind(number: int, _: object) -> None:
@@ -38,12 +53,12 @@ def _unwinding_before_exit() -> Iterator[None]:
             raise SystemExit(128 + number)
 
     try:
-        for own in taken:
-            signal.signal(own, unwind)
+        for ending in taken:
+            signal.signal(ending, unwind)
         yield
     finally:
-        for own in taken:
-            signal.signal(own, signal.SIG_DFL)
+        for ending in taken:
+            signal.signal(ending, signal.SIG_DFL)
         if received:
             signal.raise_signal(received[0])
 
@@ -82,6 +97,9 @@ def run_commands(
                 last.append(shown)
                 errors += [shown] if " error: " in shown else []
                 read(position, line)
+        # A program that aborts has printed why.
+        if process.returncode < 0 and process.returncode != -signal.SIGABRT:
+            raise CommandKilled(position, -process.returncode)
         if process.returncode:
             printed = "\n".join(errors[:_LINES_KEPT] or last).strip()
             raise CommandFailed(f"{printed} (exit code {process.returncode})")

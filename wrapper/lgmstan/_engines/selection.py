@@ -49,8 +49,8 @@ class _External:
 
     def versions(self) -> dict[str, str]:
         """stanli's is among them where it found the mode, since the draws depend on that."""
-        own = {"cmdstan": self._cmdstan.version}
-        return own if stanli_fault() else own | _Embedded().versions()
+        versions = {"cmdstan": self._cmdstan.version}
+        return versions if stanli_fault() else versions | _Embedded().versions()
 
     def sample(self, density: StanDensity, settings: NutsSettings) -> Chains:
         return CmdStanProgram(self._cmdstan, density.problem).sample(settings)

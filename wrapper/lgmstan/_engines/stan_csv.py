@@ -25,8 +25,22 @@ class Output:
 
 
 def is_sampler_output(path: Path) -> bool:
-    with path.open("rb") as file:
-        return re.search(rb"^#\s*method\s*=\s*sample", file.read(4096), re.MULTILINE) is not None
+    """A chain's diagnostic file starts with the same comments, and differs in its columns."""
+    is_sampled = False
+    with path.open(encoding="utf-8", errors="replace") as file:
+        for line in file:
+            if line.startswith("#"):
+                is_sampled |= re.match(r"#\s*method\s*=\s*sample", line) is not None
+            elif line.strip():
+                return is_sampled and not _is_diagnostic(line.strip().split(","))
+    return is_sampled
+
+
+def _is_diagnostic(columns: list[str]) -> bool:
+    """It holds each coordinate, then their momenta, then their gradients."""
+    names = [name for name in columns if not name.endswith("__")]
+    first = names[: len(names) // 3]
+    return bool(first) and names == [kind + name for kind in ("", "p_", "g_") for name in first]
 
 
 def read_table(path: Path) -> tuple[list[str], Floats]:
@@ -68,8 +82,8 @@ def read_chain(path: Path) -> tuple[dict[str, str], list[str], Floats]:
 
 def read_chains(paths: Sequence[Path], variables: Sequence[str]) -> Output:
     settings, names, tables = zip(*map(read_chain, paths), strict=True)
-    for path, own_names, table in zip(paths, names, tables, strict=True):
-        if own_names != names[0] or len(table) != len(tables[0]):
+    for path, columns, table in zip(paths, names, tables, strict=True):
+        if columns != names[0] or len(table) != len(tables[0]):
             raise InputError(f"{path.name} and {paths[0].name} differ in their columns or length.")
     draws = np.stack(tables)
     stems = np.array([name.partition(".")[0] for name in names[0]])
