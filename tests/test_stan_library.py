@@ -4,11 +4,11 @@ import csv
 import itertools
 import json
 import re
-import shutil
 import subprocess
 import warnings
 from functools import cache
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,16 +18,21 @@ from scipy import stats
 import lgmstan
 from lgmstan import stan_include_path
 from lgmstan._engines.installation import CmdStan
+from lgmstan._engines.processes import scratch_folder
+from lgmstan._engines.toolchain import place_to_build
 from lgmstan._stan.programs import program_source
 from reference_cases import REFERENCE
-from support import needs_cmdstan
+from support import ROOT
 from test_noncentral_chi import close_to, exact, exact_gradient
 
 LIBRARY = "functions {\n#include functions/lgmstan.stan\n}\n"
 MIXES = list(itertools.product(["a", "a[1]"], ["b", "b[1]"], ["c", "c[1]"]))
+ARRAY_MIXES = list(itertools.product(["to_array_1d(a)"], ["b", "b[1]"], ["c", "c[1]"]))
+MIXES += ARRAY_MIXES
+ABOVE = {"a": "a + 1", "to_array_1d(a)": "to_array_1d(a + 1)"}
 SUFFIXES = ["lpdf", "lcdf", "lccdf"]
 # By a draw, or by the data when the model is built.
-REJECTED = "evaluation failed|noncentral_chi: |iidkd: "
+REJECTED = "evaluation failed|noncentral_chi: |iidkd: |unit_student_t: "
 
 
 @cache
@@ -118,6 +123,33 @@ class TestNoncentralChi:
         assert value == close_to(expected_total(point))
         assert gradient == pytest.approx(differences(expected_total, point), rel=1e-5)
 
+    def test_pointwise_values_take_every_mix(self):
+        y, signal, sd = np.array([[0.4, 2, 5], [1.5, 0.2, 3], [0.8, 1.1, 2]])
+        calls, expected = [], []
+        for mix in (mix for mix in MIXES if mix[0] != "a[1]"):
+            rest = ", ".join(mix[1:])
+            calls += [f"noncentral_chi_log_densities({mix[0]}, 2, {rest})"]
+            calls += [f"noncentral_chi_log_probabilities({mix[0]}, {ABOVE[mix[0]]}, 2, {rest})"]
+            scale = sd if mix[2] == "c" else sd[0]
+            law = stats.rice((signal if mix[1] == "b" else signal[0]) / scale, scale=scale)
+            expected += [law.logpdf(y), np.log(law.cdf(y + 1) - law.cdf(y))]
+        total = " + ".join(f"[{w}, 2, 3] * {call}" for w, call in enumerate(calls, 1))
+        weighted = sum(np.dot([w, 2, 3], values) for w, values in enumerate(expected, 1))
+        assert evaluate(total, y, signal, sd)[0] == close_to(weighted)
+
+    def test_the_manual_s_example(self):
+        page = (ROOT / "docs" / "stan.md").read_text()
+        code = re.search(r"```stan\n(functions.*?)```", page, re.DOTALL)[1]
+        data = {"N": 3, "echo_time": [10.0, 40, 90], "magnitude": [900.0, 500, 210]}
+        program = stanli.Model(mir=compiled(code.partition("}\n")[2]), data=data)
+        run = program.sample(chains=1, warmup=20, samples=5, seed=1, refresh=0)
+        s0, t2, sd = (run[name].reshape(-1, 1) for name in ("S0", "T2", "sigma"))
+        law = stats.ncx2(2, (s0 * np.exp(-np.array(data["echo_time"]) / t2) / sd) ** 2)
+        y = np.array(data["magnitude"])
+        np.testing.assert_allclose(
+            run["log_lik"], law.logpdf((y / sd) ** 2) + np.log(2 * y / sd**2)
+        )
+
     def test_intervals_and_the_ends_of_the_support(self):
         law = stats.rice(1.5, scale=2)
         call = "noncentral_chi_log_probabilities(a[1 : 1], a[2 : 2], df, b, c)"
@@ -160,7 +192,7 @@ class TestNoncentralChi:
 
     def test_sizes_are_checked_and_may_be_zero(self):
         with pytest.raises(RuntimeError, match="must have one size"):
-            function("noncentral_chi_log_densities")(y=[1.0], df=2, signal=[1.0, 2], sd=[1.0])
+            function("ncchi_log_densities")(y=[1.0], df=2, signal=[1.0, 2], sd=[1.0])
         assert evaluate("noncentral_chi_lccdf(a | df, b, c[1])", [], [], 1, df=4)[0] == 0
 
     def test_draws(self):
@@ -173,27 +205,74 @@ class TestNoncentralChi:
 
 class TestUnitStudentT:
     @pytest.mark.parametrize("nu", [2.01, 3, 10, 1e4])
-    def test_every_mix_of_reals_and_vectors_against_scipy(self, nu):
-        point = np.array([-40, 0.3, 5, 1.5, 0.2, -3, 0.8, 0.1, 20, nu])
+    @pytest.mark.parametrize(
+        ("suffix", "method"), [("lpdf", "logpdf"), ("lcdf", "logcdf"), ("lccdf", "logsf")]
+    )
+    def test_every_mix_of_reals_and_vectors_against_scipy(self, suffix, method, nu):
+        point = np.array([-2, 0.3, 5, 1.5, 0.2, -3, 0.8, 0.3, 20, nu])
 
         def expected(point):
             total, nu = 0, point[-1]
             for weight, mix in enumerate(MIXES, 1):
                 parts = zip(point[:9].reshape(3, 3), mix, strict=True)
                 y, mu, sd = (part[0] if "[" in name else part for part, name in parts)
-                total += weight * np.sum(stats.t(nu, mu, sd / stats.t(nu).std()).logpdf(y))
+                law = stats.t(nu, mu, sd / stats.t(nu).std())
+                total += weight * np.sum(getattr(law, method)(y))
             return total
 
-        calls = [f"unit_student_t_lpdf({y} | c[4], {mu}, {sd})" for y, mu, sd in MIXES]
+        calls = [f"unit_student_t_{suffix}({y} | c[4], {mu}, {sd})" for y, mu, sd in MIXES]
         total = " + ".join(f"{w} * {call}" for w, call in enumerate(calls, 1))
         value, gradient = evaluate(total.replace("c)", "c[1 : 3])"), *np.split(point, [3, 6]))
         assert value == close_to(expected(point))
         assert gradient == pytest.approx(differences(expected, point), rel=1e-4, abs=1e-4)
 
-    @pytest.mark.parametrize(("nu", "sd"), [(2, 1), (np.nan, 1), (np.inf, 1), (3, 0)])
-    def test_arguments_are_checked(self, nu, sd):
-        with pytest.raises(RuntimeError, match=REJECTED):
-            evaluate("unit_student_t_lpdf(a | b[1], 0, c)", 1, nu, sd)
+    @pytest.mark.parametrize("nu", [2.001, 5, 300, 1e4])
+    def test_the_tails_and_their_gradients_against_mpmath(self, nu):
+        """Stan's student_t_lcdf fails at y = mu, and at 9 sds under the two larger nu."""
+
+        def below(y, nu):
+            tail = mpmath.betainc(nu / 2, 0.5, 0, (nu - 2) / (nu - 2 + y**2), regularized=True) / 2
+            return mpmath.log(tail) if y < 0 else mpmath.log1p(-tail)
+
+        for y in (-1e12, -30, -9, -0.5, -1e-9, 0, 1.5, 9):
+            with mpmath.workdps(40):
+                point = mpmath.mpf(y), mpmath.mpf(nu)
+                orders = ((0, 0), (1, 0), (0, 1))
+                expected = [float(mpmath.diff(below, point, n, h=1e-12)) for n in orders]
+            for call in ("lcdf(a[1] | b[1], 0, c[1])", "lccdf(-a | b[1], 0, c)"):
+                value, gradient = evaluate(f"unit_student_t_{call}", y, nu, 1)
+                assert [value, *gradient[:2]] == pytest.approx(expected, rel=1e-10, abs=1e-10)
+
+    def test_the_ends_of_the_support(self):
+        for suffix, sign in (("lcdf", 1), ("lccdf", -1)):
+            call = f"unit_student_t_{suffix}(a | b[1], 0, c)"
+            value, gradient = evaluate(call, sign * np.inf, 3, 2)
+            assert [value, *gradient] == pytest.approx([0] * 4, abs=1e-100)
+            assert evaluate(call, -sign * np.inf, 3, 2)[0] == -np.inf
+            assert evaluate(call, [], 3, [])[0] == 0
+
+    @pytest.mark.parametrize("declaration", ["vector[2] y", "array[2] real y"])
+    def test_truncation(self, declaration):
+        y, mu = np.array([1.5, 2.5]), np.array([0.0, 3.0])
+        law = stats.t(4, mu, 2 * np.sqrt(0.5))
+        for bounds, mass in [("0, ", law.sf(0)), ("0, 4", law.cdf(4) - law.cdf(0))]:
+            blocks = f"""data {{ {declaration}; }} parameters {{ vector[2] mu; real nu; }}
+            model {{ y ~ unit_student_t(nu, mu, 2) T[{bounds}]; }}"""
+            program = stanli.Model(mir=compiled(blocks), data={"y": y})
+            value, gradient = program.log_prob_grad([*mu, 4])
+            assert value == close_to(np.sum(law.logpdf(y) - np.log(mass)))
+            assert np.isfinite(gradient).all()
+
+    @pytest.mark.parametrize("suffix", SUFFIXES)
+    def test_arguments_are_checked(self, suffix):
+        bad = [(1, [nu, 0], 1) for nu in (2, np.nan, np.inf)]
+        bad += [(1, [3, 0], sd) for sd in (0, -1, np.nan, np.inf)]
+        bad += [(1, [3, np.inf], 1), (1, [3, np.nan], 1), (np.nan, [3, 0], 1)]
+        for point in bad:
+            with pytest.raises(RuntimeError, match=REJECTED):
+                evaluate(f"unit_student_t_{suffix}(a | b[1], b[2], c)", *point)
+        with pytest.raises(RuntimeError, match="must have one size"):
+            function("unit_student_t_inner_sum")(side=1, y=[1.0], nu=3.0, mu=[1.0, 2], sd=[1.0])
 
     def test_draws(self):
         x = draws("""vector[3] x
@@ -271,18 +350,23 @@ class TestIidkd:
             assert stats.kstest(direction @ precisions @ direction, law.cdf).pvalue > 1e-3
 
 
-@pytest.mark.slow
-@needs_cmdstan
-def test_cmdstan_agrees_with_the_embedded_engine(tmp_path):
+@pytest.mark.cmdstan
+def test_cmdstan_agrees_with_the_embedded_engine():
     """Every signature also has to compile as C++, with parameters and with data."""
     calls = [f"noncentral_chi_{s}({y} | 3, {m}, {sd})" for s in SUFFIXES for y, m, sd in MIXES]
-    calls += [f"unit_student_t_lpdf({y} | 2 + c[2], {mu}, {sd})" for y, mu, sd in MIXES]
+    calls += [
+        f"unit_student_t_{s}({y} | 2 + c[2], {m}, {sd})" for s in SUFFIXES for y, m, sd in MIXES
+    ]
+    for y, m, sd in (mix for mix in MIXES if mix[0] in ABOVE):
+        calls += [f"sum(noncentral_chi_log_densities({y}, 2, {m}, {sd}))"]
+        calls += [f"sum(noncentral_chi_log_probabilities({y}, {ABOVE[y]}, 2, {m}, {sd}))"]
     blocks = f"""
     transformed data {{ vector[3] y = [1.5, 2, 0.7]'; }}
     parameters {{ vector[3] a, b, c; }}
     model {{
       target += {" + ".join(calls)};
       y ~ noncentral_chi(2, b, c[1]) T[0, 4];
+      to_array_1d(y) ~ unit_student_t(2 + c[2], 0, c[1]) T[0, ];
       target += noncentral_chi_log_probabilities(y, y + 1, 1, b, c);
       a ~ iidkd(3 + c[1], diag_matrix(b[1 : 2]));
       target += iidkd_covariance_to_theta(2 * iidkd_theta_to_covariance(a));
@@ -294,15 +378,15 @@ def test_cmdstan_agrees_with_the_embedded_engine(tmp_path):
     point = [0.4, 2, 5, 1.5, 0.2, 3, 0.8, 1.1, 2]
     value, gradient = stanli.Model(mir=compiled(blocks), data={}).log_prob_grad(point)
 
-    (tmp_path / "model.stan").write_text(LIBRARY + blocks)
-    (tmp_path / "point.json").write_text(json.dumps({"params_r": point}))
-    shutil.copytree(stan_include_path() / "functions", tmp_path / "functions")
-    flags = f"STANCFLAGS=--include-paths={tmp_path}"
-    for command in (
-        ["make", "-C", CmdStan().home, flags, tmp_path / "model"],
-        ["./model", "log_prob", "unconstrained_params=point.json", "output", "sig_figs=17"],
-    ):
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr[-3000:]
-    written = pd.read_csv(tmp_path / "output.csv", comment="#").iloc[0]
+    with scratch_folder(place_to_build(CmdStan().home)) as folder:
+        library = f"functions {{\n{program_source('functions/lgmstan')}}}\n"
+        (folder / "model.stan").write_text(library + blocks)
+        (folder / "point.json").write_text(json.dumps({"params_r": point}))
+        for command in (
+            ["make", "-C", CmdStan().home, folder / "model"],
+            ["./model", "log_prob", "unconstrained_params=point.json", "output", "sig_figs=17"],
+        ):
+            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr[-3000:]
+        written = pd.read_csv(folder / "output.csv", comment="#").iloc[0]
     np.testing.assert_allclose(written, [value, *gradient], rtol=1e-8)

@@ -5,7 +5,7 @@
 //   }
 //
 // Every density is normalised, and rejects arguments outside its domain.
-// Names that start with ncchi_ are the inner workings, and may change.
+// Names that start with ncchi_ or unit_student_t_inner_ are the inner workings, and may change.
 #include functions/noncentral_chi.stan
 #include functions/noncentral_chi_tails.stan
 #include functions/noncentral_chi_distribution.stan

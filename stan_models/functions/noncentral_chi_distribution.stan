@@ -2,12 +2,12 @@
 // each with standard deviation sd, whose mean has length signal. So (y / sd)^2 is non-central
 // chi-square with non-centrality (signal / sd)^2. df = 1 is the folded normal, and 2 is Rice's law.
 //
-// Each of y, signal and sd is a real or a vector. As with Stan's own distributions, vectors give
-// the sum over their elements, and one call on vectors is much quicker than a loop.
+// Each of y, signal and sd is a real or a vector, and y may be an array[] real. As with Stan's own
+// distributions, vectors give the sum over their elements. One call is much quicker than a loop.
 // The error is below 1e-8 times max(1, the size of the result), far into both tails.
 
 // Inner workings. From an overloaded function, the embedded engine can call neither a void
-// function nor another overloaded one, so the checks return a value and the sums have own names.
+// function nor another overloaded one, so the checks return a value and the rest have plain names.
 // It also needs a size to have a name before a condition uses it.
 
 /** y / sd, once the arguments are checked. 1e60 stands for infinity, whose gradients are NaN. */
@@ -54,12 +54,7 @@ vector ncchi_checked_ratios(vector y, int df, vector signal, vector sd) {
   return fmin(y, 1e60) ./ sd;
 }
 
-/**
- * The log density of each y, for log_lik. The arguments are those of noncentral_chi_lpdf.
- *
- * @return a vector of the size of y
- */
-vector noncentral_chi_log_densities(vector y, int df, vector signal, vector sd) {
+vector ncchi_log_densities(vector y, int df, vector signal, vector sd) {
   vector[rows(y)] z = ncchi_checked_ratios(y, df, signal, sd);
   vector[rows(y)] rho = signal ./ sd;
   vector[rows(y)] log_density = ncchi_log_kernel(z, rho, df, ncchi_table(df)) - log(sd);
@@ -69,17 +64,7 @@ vector noncentral_chi_log_densities(vector y, int df, vector signal, vector sd) 
   return log_density;
 }
 
-/**
- * log P(from < Y <= to) for each element, for censoring and truncation. Unlike a difference of
- * distribution functions, it keeps its digits in a narrow interval and in a far tail.
- * df, signal and sd are those of noncentral_chi_lpdf.
- *
- * @param from non-negative lower limits
- * @param to upper limits, each above its lower one. They may be infinite
- * @return a vector of the size of from
- * @throws if an interval is empty, an argument is out of range or NaN, or the sizes differ
- */
-vector noncentral_chi_log_probabilities(vector from, vector to, int df, vector signal, vector sd) {
+vector ncchi_log_probabilities(vector from, vector to, int df, vector signal, vector sd) {
   int n = rows(to);
   vector[n] start = ncchi_checked_ratios(from, df, signal, sd);
   vector[n] end = ncchi_checked_ratios(to, df, signal, sd);
@@ -94,7 +79,7 @@ vector noncentral_chi_log_probabilities(vector from, vector to, int df, vector s
 }
 
 real ncchi_sum_density(vector y, int df, vector signal, vector sd) {
-  return sum(noncentral_chi_log_densities(y, df, signal, sd));
+  return sum(ncchi_log_densities(y, df, signal, sd));
 }
 
 // y may be 0, where the rules would divide by it. Hence the 1e-100.
@@ -172,6 +157,49 @@ real noncentral_chi_lpdf(real y, int df, vector signal, real sd) {
 real noncentral_chi_lpdf(real y, int df, real signal, vector sd) {
   return ncchi_sum_density(rep_vector(y, rows(sd)), df, rep_vector(signal, rows(sd)), sd);
 }
+real noncentral_chi_lpdf(array[] real y, int df, vector signal, vector sd) {
+  return ncchi_sum_density(to_vector(y), df, signal, sd);
+}
+real noncentral_chi_lpdf(array[] real y, int df, vector signal, real sd) {
+  return ncchi_sum_density(to_vector(y), df, signal, rep_vector(sd, size(y)));
+}
+real noncentral_chi_lpdf(array[] real y, int df, real signal, vector sd) {
+  return ncchi_sum_density(to_vector(y), df, rep_vector(signal, size(y)), sd);
+}
+real noncentral_chi_lpdf(array[] real y, int df, real signal, real sd) {
+  return ncchi_sum_density(to_vector(y), df, rep_vector(signal, size(y)), rep_vector(sd, size(y)));
+}
+
+/**
+ * The log density of each y, for log_lik. The arguments are those of noncentral_chi_lpdf.
+ *
+ * @return a vector of the size of y
+ */
+vector noncentral_chi_log_densities(vector y, int df, vector signal, vector sd) {
+  return ncchi_log_densities(y, df, signal, sd);
+}
+vector noncentral_chi_log_densities(vector y, int df, vector signal, real sd) {
+  return ncchi_log_densities(y, df, signal, rep_vector(sd, rows(y)));
+}
+vector noncentral_chi_log_densities(vector y, int df, real signal, vector sd) {
+  return ncchi_log_densities(y, df, rep_vector(signal, rows(y)), sd);
+}
+vector noncentral_chi_log_densities(vector y, int df, real signal, real sd) {
+  return ncchi_log_densities(y, df, rep_vector(signal, rows(y)), rep_vector(sd, rows(y)));
+}
+vector noncentral_chi_log_densities(array[] real y, int df, vector signal, vector sd) {
+  return ncchi_log_densities(to_vector(y), df, signal, sd);
+}
+vector noncentral_chi_log_densities(array[] real y, int df, vector signal, real sd) {
+  return ncchi_log_densities(to_vector(y), df, signal, rep_vector(sd, size(y)));
+}
+vector noncentral_chi_log_densities(array[] real y, int df, real signal, vector sd) {
+  return ncchi_log_densities(to_vector(y), df, rep_vector(signal, size(y)), sd);
+}
+vector noncentral_chi_log_densities(array[] real y, int df, real signal, real sd) {
+  return ncchi_log_densities(to_vector(y), df, rep_vector(signal, size(y)),
+                             rep_vector(sd, size(y)));
+}
 
 /** log P(Y <= y). The arguments are those of noncentral_chi_lpdf, and y may be infinite. */
 real noncentral_chi_lcdf(vector y, int df, vector signal, vector sd) {
@@ -198,6 +226,18 @@ real noncentral_chi_lcdf(real y, int df, real signal, vector sd) {
 real noncentral_chi_lcdf(real y, int df, real signal, real sd) {
   return ncchi_sum_below([y]', df, [signal]', [sd]');
 }
+real noncentral_chi_lcdf(array[] real y, int df, vector signal, vector sd) {
+  return ncchi_sum_below(to_vector(y), df, signal, sd);
+}
+real noncentral_chi_lcdf(array[] real y, int df, vector signal, real sd) {
+  return ncchi_sum_below(to_vector(y), df, signal, rep_vector(sd, size(y)));
+}
+real noncentral_chi_lcdf(array[] real y, int df, real signal, vector sd) {
+  return ncchi_sum_below(to_vector(y), df, rep_vector(signal, size(y)), sd);
+}
+real noncentral_chi_lcdf(array[] real y, int df, real signal, real sd) {
+  return ncchi_sum_below(to_vector(y), df, rep_vector(signal, size(y)), rep_vector(sd, size(y)));
+}
 
 /** log P(Y > y). The arguments are those of noncentral_chi_lpdf, and y may be infinite. */
 real noncentral_chi_lccdf(vector y, int df, vector signal, vector sd) {
@@ -223,6 +263,61 @@ real noncentral_chi_lccdf(real y, int df, real signal, vector sd) {
 }
 real noncentral_chi_lccdf(real y, int df, real signal, real sd) {
   return ncchi_sum_above([y]', df, [signal]', [sd]');
+}
+real noncentral_chi_lccdf(array[] real y, int df, vector signal, vector sd) {
+  return ncchi_sum_above(to_vector(y), df, signal, sd);
+}
+real noncentral_chi_lccdf(array[] real y, int df, vector signal, real sd) {
+  return ncchi_sum_above(to_vector(y), df, signal, rep_vector(sd, size(y)));
+}
+real noncentral_chi_lccdf(array[] real y, int df, real signal, vector sd) {
+  return ncchi_sum_above(to_vector(y), df, rep_vector(signal, size(y)), sd);
+}
+real noncentral_chi_lccdf(array[] real y, int df, real signal, real sd) {
+  return ncchi_sum_above(to_vector(y), df, rep_vector(signal, size(y)), rep_vector(sd, size(y)));
+}
+
+/**
+ * log P(from < Y <= to) for each element, for censoring and truncation. Unlike a difference of
+ * distribution functions, it keeps its digits in a narrow interval and in a far tail.
+ * df, signal and sd are those of noncentral_chi_lpdf.
+ *
+ * @param from non-negative lower limits
+ * @param to upper limits, each above its lower one. They may be infinite
+ * @return a vector of the size of from
+ * @throws if an interval is empty, an argument is out of range or NaN, or the sizes differ
+ */
+vector noncentral_chi_log_probabilities(vector from, vector to, int df, vector signal, vector sd) {
+  return ncchi_log_probabilities(from, to, df, signal, sd);
+}
+vector noncentral_chi_log_probabilities(vector from, vector to, int df, vector signal, real sd) {
+  return ncchi_log_probabilities(from, to, df, signal, rep_vector(sd, rows(from)));
+}
+vector noncentral_chi_log_probabilities(vector from, vector to, int df, real signal, vector sd) {
+  return ncchi_log_probabilities(from, to, df, rep_vector(signal, rows(from)), sd);
+}
+vector noncentral_chi_log_probabilities(vector from, vector to, int df, real signal, real sd) {
+  return ncchi_log_probabilities(from, to, df, rep_vector(signal, rows(from)),
+                                 rep_vector(sd, rows(from)));
+}
+vector noncentral_chi_log_probabilities(array[] real from, array[] real to, int df, vector signal,
+                                        vector sd) {
+  return ncchi_log_probabilities(to_vector(from), to_vector(to), df, signal, sd);
+}
+vector noncentral_chi_log_probabilities(array[] real from, array[] real to, int df, vector signal,
+                                        real sd) {
+  return ncchi_log_probabilities(to_vector(from), to_vector(to), df, signal,
+                                 rep_vector(sd, size(from)));
+}
+vector noncentral_chi_log_probabilities(array[] real from, array[] real to, int df, real signal,
+                                        vector sd) {
+  return ncchi_log_probabilities(to_vector(from), to_vector(to), df, rep_vector(signal, size(from)),
+                                 sd);
+}
+vector noncentral_chi_log_probabilities(array[] real from, array[] real to, int df, real signal,
+                                        real sd) {
+  return ncchi_log_probabilities(to_vector(from), to_vector(to), df, rep_vector(signal, size(from)),
+                                 rep_vector(sd, size(from)));
 }
 
 /** A draw, or a vector of draws. The arguments are those of noncentral_chi_lpdf. */
