@@ -99,7 +99,7 @@ def hierarchical(**options: Any) -> None:
 @option(
     "--program",
     type=click.Choice(["tuned", "standalone"]),
-    help="The program that fit runs (the default), or a short one that reads like the model.",
+    help="The family's program (the default), or a short one that reads like the model.",
 )
 @shared.model
 @shared.sampling

@@ -59,8 +59,8 @@ def tuned_labels(model: Model) -> Labels:
         meanings.setdefault(effects, []).extend(effect_labels(term))
         if term.raw_size > term.size:
             meanings[effects] += [f"{label}, its spatial part" for label in effect_labels(term)]
-    for variable, own in meanings.items():
-        labels |= numbered(variable, own)
+    for variable, texts in meanings.items():
+        labels |= numbered(variable, texts)
     return labels
 
 

@@ -55,7 +55,9 @@ def from_cmdstan(directory: FilePath) -> Fit:
     if len({chain.tobytes() for chain in chains.statistics["lp"]}) < len(files):
         raise InputError(f"Two CSV files in {folder} hold the same chain. Remove the copy.")
     count = chains.statistics["lp"].size
-    columns = {name: own.reshape(count, own.shape[2]) for name, own in chains.variables.items()}
+    columns = {
+        name: array.reshape(count, array.shape[2]) for name, array in chains.variables.items()
+    }
     if fingerprints:
         provenance.check_draws(folder, files, chains, names)
     if short:
@@ -126,6 +128,6 @@ def _tuned_parameters(
     for variable, names in terms.items():
         rest = columns[variable]
         for term in (by_name[name] for name in names):
-            own, rest = np.split(rest, [term.raw_size], axis=1)
-            effects[term.name] = own[:, : term.size].reshape(-1, term.order, term.units)
+            values, rest = np.split(rest, [term.raw_size], axis=1)
+            effects[term.name] = values[:, : term.size].reshape(-1, term.order, term.units)
     return Parameters(beta, theta, effects)

@@ -47,7 +47,7 @@ def export(
         directory: a new or empty folder. It gets the program, its data, initial values, the
             commands, and the meaning of each output column.
         family: as in `fit`.
-        program: "tuned" for the program that `fit` runs, which takes every model, or
+        program: "tuned" for the family's program, which takes every model, or
             "standalone" for a short one that reads like the model on paper.
         **options: `fit`'s other arguments, for a NUTS run.
 

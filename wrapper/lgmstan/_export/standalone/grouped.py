@@ -133,12 +133,12 @@ class RandomSlopesLkj(_OneTerm):
         self.basis = self.prior.basis if isinstance(self.prior, Lkj) else np.eye(1)
 
     def data(self) -> dict[str, Any]:
-        noise, own = self.entries[0], self.entries[self.span.start]
+        noise, first = self.entries[0], self.entries[self.span.start]
         sigma_rate = exponential_rate(self.name, noise.name, noise.prior)
-        require(not own.fixed, f"{self.name}.stan cannot hold {own.name} fixed")
+        require(not first.fixed, f"{self.name}.stan cannot hold {first.name} fixed")
         if isinstance(self.prior, Wishart):
             raise no_program(f"a Wishart prior needs a loggamma prior on {noise.name}")
-        sds = self.prior.sds if self.prior else (own.prior,)
+        sds = self.prior.sds if self.prior else (first.prior,)
         priors = {
             "sigma_rate": sigma_rate,
             "effect_sd_rate": [exponential_rate(self.name, self.term.name, sd) for sd in sds],
