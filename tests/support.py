@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 
 import lgmstan
+from lgmstan._families import Observations
 
 ROOT = Path(__file__).parents[1]
+TWO_ROWS = Observations(y=np.array([1.0, 2.0]), weight=np.ones(2), stratum=np.zeros(2, dtype=int))
 # Each program takes minutes to compile, so tests on CmdStan keep to the Poisson family.
 ENGINES = ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)]
 

@@ -10,7 +10,7 @@ from lgmstan._families import FAMILIES, Observations
 from lgmstan._model import Spec, build_model
 from lgmstan._stan.data import stan_problem
 from lgmstan._stan.pilot import pilot_coordinates
-from support import respond, response_of
+from support import TWO_ROWS, respond, response_of
 
 
 @pytest.mark.parametrize("family", FAMILIES.values(), ids=list(FAMILIES))
@@ -44,7 +44,7 @@ def test_moments_of_a_magnitude_at_any_signal(df):
 @pytest.mark.parametrize(
     ("name", "hyper"),
     [
-        *((name, {}) for name, family in FAMILIES.items() if family.hypers),
+        *((name, {}) for name, family in FAMILIES.items() if family.hypers(TWO_ROWS)),
         ("tstrata", {"dof": {"prior": "pc.dof", "param": [15, 0.5]}}),
         ("gamma", {"prec": {"prior": "halfcauchy", "param": [1]}}),
     ],

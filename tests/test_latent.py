@@ -7,7 +7,7 @@ import lgmstan
 from densities import assert_log_density, precision_of, wishart
 from lgmstan._families import FAMILIES
 from lgmstan._priors.wishart import Wishart
-from support import assert_posterior, assert_same_posterior, fit, respond, response_of
+from support import TWO_ROWS, assert_posterior, assert_same_posterior, fit, respond, response_of
 
 # With this many degrees of freedom tstrata is the Gaussian family, but with sampled effects.
 AS_GAUSSIAN = {"dof": {"initial": 25, "fixed": True}}
@@ -55,7 +55,7 @@ def test_bad_arguments_of_the_maps():
 @pytest.mark.parametrize("family", FAMILIES.values(), ids=list(FAMILIES))
 def test_each_transform_maps_both_ways(family):
     theta = np.random.default_rng(1).uniform(-8, 8, 200)
-    for spec in family.hypers:
+    for spec in family.hypers(TWO_ROWS):
         values = spec.transform.from_theta(theta)
         np.testing.assert_allclose(spec.transform.to_theta(values), theta, atol=1e-9)
         np.testing.assert_allclose(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._columns import refuse_rows
 from .._errors import InputError
-from .._priors.hyper_spec import HyperSpec
+from .._priors.hyper_spec import Constant, HyperSpec
 from .._priors.transforms import IDENTITY, LOG, Transform
 from .._types import Bools, Floats
 from .censoring import Censoring
@@ -38,12 +38,13 @@ class Family(ABC):
     """
 
     name: ClassVar[str]
-    hypers: ClassVar[tuple[HyperSpec, ...]] = ()
+    constants: ClassVar[tuple[Constant, ...]] = ()
     link: Transform = IDENTITY
     link_note: ClassVar[str] = ""  # what it links, where that is not the mean response
     weight_arguments: ClassVar[tuple[str, ...]] = ("weights", "scale")
     noise_name: ClassVar[str] = "sd"  # of 1/√prec
     flat_intercept: ClassVar[bool] = True
+    is_stratified: ClassVar[bool] = False  # each stratum may have a `prec`
     is_censored: ClassVar[bool] = False
     has_zeros_rule: ClassVar[bool] = False
     is_conjugate: ClassVar[bool] = False  # normal effects can be integrated out
@@ -53,9 +54,9 @@ class Family(ABC):
     has_noise_floor: ClassVar[bool] = False  # `mean` is a signal, which responses overestimate
     mean_needs_weight: ClassVar[bool] = False
 
-    @property
-    def is_stratified(self) -> bool:
-        return any(spec.per_stratum for spec in self.hypers)
+    def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
+        """The family's θ for these fitted rows, which may set its length, as of cutpoints."""
+        return ()
 
     def with_link(self, link: str) -> "Family":
         name = {IDENTITY: "identity", LOG: "log"}[self.link]

@@ -9,8 +9,9 @@ from scipy import special
 
 from .._columns import refuse_rows
 from .._noncentral_chi import log_density, log_density_within, log_probability
+from .._priors.hyper_spec import Constant
 from .._priors.scalar import LogGamma
-from .._priors.transforms import IDENTITY, LOG
+from .._priors.transforms import LOG
 from .._types import Bools, Floats
 from .base import CensorableFamily, HyperSpec, Observations, rough_log_precisions
 from .censoring import refuse_nonpositive_times
@@ -20,15 +21,15 @@ LARGEST_DF = 256
 
 class Fmri(CensorableFamily):
     name = "fmri"
-    hypers = (
-        HyperSpec("prec", LOG, LogGamma(10, 10), initial=0),
-        HyperSpec("df", IDENTITY, prior=None, initial=4, largest=LARGEST_DF),
-    )
+    constants = (Constant("df", alias="theta2", default=4, largest=LARGEST_DF),)
     link = LOG
     flat_intercept = False
     has_zeros_rule = True
     levels_off = True
     has_noise_floor = True
+
+    def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
+        return (HyperSpec("prec", LOG, LogGamma(10, 10), initial=0),)
 
     def program(self, observations: Observations) -> str:
         return "fmrisurv" if observations.censoring else "fmri"

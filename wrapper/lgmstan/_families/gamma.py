@@ -17,9 +17,11 @@ _STIRLING_FROM = 1e3
 
 class Gamma(Family):
     name = "gamma"
-    hypers = (HyperSpec("prec", LOG, LogGamma(1, 0.01), initial=math.log(100)),)
     link = LOG
     noise_name = "cv"
+
+    def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
+        return (HyperSpec("prec", LOG, LogGamma(1, 0.01), initial=math.log(100)),)
 
     def check_response(self, y: Floats, name: str, index: pd.Index) -> None:
         refuse_rows(y <= 0, index, f"{name!r} is not positive", "A gamma response must be.")

@@ -13,11 +13,12 @@ from .base import Family, HyperSpec, Observations, rough_log_precisions
 
 class Gaussian(Family):
     name = "gaussian"
-    hypers: ClassVar[tuple[HyperSpec, ...]] = (
-        HyperSpec("prec", LOG, LogGamma(1, 5e-5), initial=4, per_stratum=True),
-    )
     weight_arguments: ClassVar[tuple[str, ...]] = ("weights", "scale", "se")
+    is_stratified = True
     is_conjugate = True
+
+    def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
+        return (HyperSpec("prec", LOG, LogGamma(1, 5e-5), initial=4),)
 
     def log_likelihood(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         precision = observations.precision(theta)

@@ -19,9 +19,11 @@ class Lognormal(Gaussian):
 
     name = "lognormal"
     link_note = " (of the mean of log y)"
-    hypers = (HyperSpec("prec", LOG, LogGamma(1, 5e-5), initial=0, per_stratum=True),)
     weight_arguments = ("weights", "scale")
     mean_needs_weight = True
+
+    def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
+        return (HyperSpec("prec", LOG, LogGamma(1, 5e-5), initial=0),)
 
     def check_response(self, y: Floats, name: str, index: pd.Index) -> None:
         refuse_rows(y <= 0, index, f"{name!r} is not positive", "A lognormal response must be.")

@@ -18,8 +18,10 @@ _ROUGH_LOG_SIZES = np.log(np.geomspace(1e-4, 1e6, 16))[:, None]
 
 class NegativeBinomial(CountFamily):
     name = "nbinomial"
-    # The documented rate puts 99% of the prior above a size of 2.5. Real counts are often wilder.
-    hypers = (HyperSpec("size", LOG, PcMgamma(7), math.log(10), scaled_prior=PcMgamma(1)),)
+
+    def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
+        # The documented rate puts 99% of the prior above a size of 2.5. Counts are often wilder.
+        return (HyperSpec("size", LOG, PcMgamma(7), math.log(10), scaled_prior=PcMgamma(1)),)
 
     def row_cost(self, observations: Observations) -> float:
         return 1.5

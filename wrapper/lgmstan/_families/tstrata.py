@@ -16,12 +16,13 @@ _FEW_STRATA = 16  # up to here, a matrix product is quicker than looking up each
 
 class TStrata(Family):
     name = "tstrata"
-    hypers = (
-        HyperSpec(
+    is_stratified = True
+
+    def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
+        dof = HyperSpec(
             "dof", LOG_ABOVE_TWO, LogGamma(1, 0.5), initial=0, scaled_prior=LogGamma(1, 0.05)
-        ),
-        HyperSpec("prec", LOG, LogGamma(1, 5e-5), initial=3, per_stratum=True),
-    )
+        )
+        return dof, HyperSpec("prec", LOG, LogGamma(1, 5e-5), initial=3)
 
     def log_likelihood(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         dof, spread = _dof(theta), observations.precision(_log_spread(theta))

@@ -21,12 +21,14 @@ _SD_OF_LOG_EXPONENTIAL = math.pi / math.sqrt(6)
 
 class WeibullSurv(CensorableFamily):
     name = "weibullsurv"
-    # The documented rate puts 99% of the prior above α = 0.6. Hazards often fall faster.
-    hypers = (HyperSpec("alpha", TEN_LOG, PcAlphaw(5), initial=-2, scaled_prior=PcAlphaw(1)),)
     link = LOG
     link_note = " (of the hazard)"
     weight_arguments = ()
     is_censored = True
+
+    def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
+        # The documented rate puts 99% of the prior above α = 0.6. Hazards often fall faster.
+        return (HyperSpec("alpha", TEN_LOG, PcAlphaw(5), initial=-2, scaled_prior=PcAlphaw(1)),)
 
     def check_response(self, y: Floats, name: str, index: pd.Index) -> None:
         refuse_nonpositive_times(y, name, index)

@@ -102,7 +102,7 @@ def fit_image(
     files = None
     if out is not None:
         files = MapFiles(out, "out", (*template.parameters, *expressions), ["noise"] * is_shared)
-    usable = Screened.of(scan.values, inside, _screen(spec), model.fitted)
+    usable = Screened.of(scan.values, inside, _screen(model), model.fitted)
     if spec.rules > 1:
         refuse_costly_gaps(model, usable.series)
 
@@ -127,12 +127,12 @@ def fit_image(
     return maps
 
 
-def _screen(spec: Spec) -> Screen:
-    family = spec.likelihood
+def _screen(model: Model) -> Screen:
+    spec, family = model.spec, model.family
     is_positive = family.link is not IDENTITY
     if spec.rules == 1:  # a checkpoint counts the voxels that were usable then
         return Screen(is_positive, forgives_dips=False, needs_spread=False)
-    has_noise = any(hyper.name == "prec" for hyper in family.hypers)
+    has_noise = any(hyper.name == "prec" for hyper in family.hypers(model.observations))
     return Screen(is_positive, forgives_dips=spec.zeros != "error", needs_spread=has_noise)
 
 
@@ -152,7 +152,7 @@ def _shared_noise(asked: Noise | str, model: Model, scan: Scan, usable: Screened
             f"noise={asked!r} is for the fmri family, without latent terms or weights. "
             "Give the sd as a number or a map."
         )
-    whole = Screened.of(scan.values, np.ones(scan.shape, bool), _screen(model.spec), model.fitted)
+    whole = Screened.of(scan.values, np.ones(scan.shape, bool), _screen(model), model.fitted)
     if len(model.fitted) < scan.volumes:
         whole = replace(whole, series=whole.series[:, model.fitted])
     rows, df = model.rows, model.observations.constants["df"]

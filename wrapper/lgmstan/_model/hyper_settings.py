@@ -1,6 +1,6 @@
 """Applies `hyper=` to a model's hyperparameters."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -24,25 +24,19 @@ _LARGEST_LOG = 300
 Setter = Callable[[dict[str, Any], str], None]
 
 
-def _constant_names(family: Family) -> Iterator[tuple[str, str]]:
-    for position, spec in enumerate(family.hypers):
-        if spec.prior is None:
-            yield spec.name, f"theta{position + 1}"
-
-
 def read_constants(family: Family, hyper: dict[str, Any]) -> dict[str, int]:
     """The hyperparameters that are fixed integers by definition, such as fmri's df."""
     constants = {}
-    specs = {spec.name: spec for spec in family.hypers}
-    for name, alias in _constant_names(family):
+    for constant in family.constants:
+        name, alias = constant.name, constant.alias
         if name in hyper and alias in hyper:
             raise InputError(f"hyper sets {name!r} twice: {alias!r} is another name for it.")
         entry = hyper.get(name, hyper.get(alias, {}))
         chosen = settings(entry, f"hyper[{name!r}]", ("initial", "fixed"))
         if not flag(chosen.get("fixed", True), f"fixed of {name!r}"):
             raise InputError(f"{name!r} is always fixed. Set its value with 'initial'.")
-        value = chosen.get("initial", specs[name].initial)
-        constants[name] = whole(value, name, 1, specs[name].largest)
+        value = chosen.get("initial", constant.default)
+        constants[name] = whole(value, name, 1, constant.largest)
     return constants
 
 
@@ -53,7 +47,7 @@ def apply_settings(
     strata: Levels | None,
     terms: Sequence[Term],
 ) -> None:
-    constants = {name for pair in _constant_names(defaults.spec.likelihood) for name in pair}
+    constants = {name for c in defaults.spec.likelihood.constants for name in (c.name, c.alias)}
     broad, single = _setters(hypers, defaults, strata, terms)
     by_name = {term.name: term for term in terms}
     requests = [(term.name, term.spec.hyper, True) for term in terms if term.spec.hyper]

@@ -85,14 +85,12 @@ class Hyperparameters:
 
     def _add_family(self, defaults: Defaults, strata: Levels | None) -> None:
         is_pooled = defaults.spec.pool_strata
-        for spec in defaults.spec.likelihood.hypers:
-            if spec.prior is None:
-                continue
+        for spec in defaults.spec.likelihood.hypers(defaults.observations):
             names, prior = [spec.name], defaults.of_family(spec)
-            if spec.per_stratum and strata:
-                names = [f"{spec.name}[{label}]" for label in strata.labels]
-                prior = None if is_pooled else prior
             if spec.name == "prec":
+                if strata:
+                    names = [f"prec[{label}]" for label in strata.labels]
+                    prior = None if is_pooled else prior
                 self.strata = slice(len(self.entries), len(self.entries) + len(names))
             self.entries += [Hyperparameter.of(name, spec, prior) for name in names]
         if defaults.spec.se:  # the weights are then the whole precision

@@ -57,7 +57,7 @@ class Scales:
                 "scale for priors to take. Give the priors yourself."
             )
         noise = loudest = math.nan
-        if any(hyper.name == "prec" for hyper in family.hypers):
+        if any(hyper.name == "prec" for hyper in family.hypers(observations)):
             noise = loudest = family.noise_scale(observations, fit.residuals)
         if observations.strata > 1:
             squares = observations.stratum_totals(observations.weight * fit.residuals**2)

@@ -1,6 +1,5 @@
 """How a family or a latent model declares a hyperparameter."""
 
-import math
 from dataclasses import dataclass
 
 from .scalar import ScalarPrior
@@ -13,8 +12,16 @@ class HyperSpec:
 
     name: str
     transform: Transform
-    prior: ScalarPrior | None  # None for a constant: a positive integer that is always fixed
+    prior: ScalarPrior
     initial: float
     scaled_prior: ScalarPrior | None = None  # None: a precision, scaled to the residuals
-    per_stratum: bool = False
-    largest: float = math.inf  # of a constant
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A positive integer that `hyper=` sets, as in R-INLA, but that is never estimated."""
+
+    name: str
+    alias: str
+    default: int
+    largest: int
