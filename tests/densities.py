@@ -4,11 +4,11 @@ import numpy as np
 import stanli
 from scipy import stats
 
+from lgmstan._coordinates.coordinates import raw_size
+from lgmstan._coordinates.pilot import pilot_coordinates
 from lgmstan._engines import StanDensity
 from lgmstan._model import Spec, build_model
-from lgmstan._stan.coordinates import raw_size
 from lgmstan._stan.data import stan_problem
-from lgmstan._stan.pilot import pilot_coordinates
 from lgmstan._stan.programs import programs_folder
 
 

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 import stanli
 
+from lgmstan._coordinates.coordinates import raw_size, split_effects, split_raw
+from lgmstan._coordinates.pilot import pilot_coordinates
 from lgmstan._engines import Chains, NutsSettings, StanDensity, choose_engine
 from lgmstan._engines.base import METRIC_ADAPTS_FROM
 from lgmstan._engines.cmdstan import CmdStanProgram
@@ -18,9 +20,7 @@ from lgmstan._families import FAMILIES
 from lgmstan._inference.modes import survey
 from lgmstan._inference.skew import unskewed
 from lgmstan._model import Spec, build_model
-from lgmstan._stan.coordinates import raw_size, split_effects, split_raw
 from lgmstan._stan.data import stan_problem
-from lgmstan._stan.pilot import pilot_coordinates
 from lgmstan._stan.programs import program_source, stan_include_path
 from support import ENGINES
 

@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lgmstan._coordinates.pilot import pilot_coordinates
 from lgmstan._engines import StanDensity
 from lgmstan._families import FAMILIES, Observations
 from lgmstan._model import Spec, build_model
 from lgmstan._stan.data import stan_problem
-from lgmstan._stan.pilot import pilot_coordinates
 from support import TWO_ROWS, respond, response_of
 
 

@@ -8,11 +8,11 @@ from scipy import stats
 
 import dense_fields as dense
 import lgmstan
+from lgmstan._coordinates.pilot import pilot_coordinates
 from lgmstan._engines import StanDensity
 from lgmstan._families import FAMILIES
 from lgmstan._model import Spec, build_model
 from lgmstan._stan.data import stan_problem
-from lgmstan._stan.pilot import pilot_coordinates
 from support import assert_posterior, fit, grid_moments, respond, response_of
 
 

@@ -8,13 +8,13 @@ from scipy import integrate, linalg, stats
 import dense_fields as dense
 from dense_fields import ARCHIPELAGO
 from densities import log_determinant, loggamma, vague
+from lgmstan._coordinates import basis
+from lgmstan._coordinates.coordinates import global_size, raw_size
+from lgmstan._coordinates.pilot import pilot_coordinates
 from lgmstan._engines import StanDensity
 from lgmstan._latent.algebra import scaled_rows
 from lgmstan._model import Spec, build_model
-from lgmstan._stan import basis
-from lgmstan._stan.coordinates import global_size, raw_size
 from lgmstan._stan.data import stan_problem
-from lgmstan._stan.pilot import pilot_coordinates
 
 EVEN = np.arange(1.0, 28)
 UNEVEN = np.cumsum(np.random.default_rng(1).choice([1.0, 1, 1, 2, 3, 7], 27))

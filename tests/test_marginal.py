@@ -6,6 +6,7 @@ import pytest
 from scipy import linalg, stats
 
 from densities import loggamma, precision_of, wishart
+from lgmstan._coordinates.pilot import pilot_coordinates
 from lgmstan._engines import StanDensity
 from lgmstan._inference.marginal_density import MarginalDensity
 from lgmstan._inference.modes import quickest_survey, survey
@@ -15,7 +16,6 @@ from lgmstan._stan import crossed_data
 from lgmstan._stan.data import stan_problem
 from lgmstan._stan.nest import find_nest
 from lgmstan._stan.normal_equations import NormalEquations
-from lgmstan._stan.pilot import pilot_coordinates
 from support import assert_posterior, assert_same_posterior, fit
 
 # The formula, its nested terms from the innermost, and its crossed ones.

@@ -8,6 +8,8 @@ import pytest
 from scipy import special
 
 import lgmstan
+from lgmstan._coordinates.aids import Aids, Bend
+from lgmstan._coordinates.pilot import pilot_coordinates
 from lgmstan._engines import Chains, StanDensity
 from lgmstan._inference.basins import find_basins
 from lgmstan._inference.jumps import Weaver
@@ -15,8 +17,6 @@ from lgmstan._inference.modes import Landscape, Mode, find_modes, quickest_surve
 from lgmstan._inference.skew import unskewed
 from lgmstan._inference.space import marginal_space
 from lgmstan._model import Spec, build_model
-from lgmstan._stan.aids import Aids, Bend
-from lgmstan._stan.pilot import pilot_coordinates
 from quadrature import indicators, largest_gap, variance_grid
 from reference_cases import reference_case
 from support import fit, hierarchical

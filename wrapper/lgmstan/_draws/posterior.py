@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._limits import STORED_DRAWS
-from .._model import Model, Term
-from .._stan.coordinates import Parameters
+from .._model import Model, Parameters, Term
 from .._stan.integrated import draw_missing
 from .._types import Floats
 from .quantities import Quantity, hierarchical_quantities, natural_quantities

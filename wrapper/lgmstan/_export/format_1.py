@@ -7,12 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from .._coordinates.units import conditional_effects, unit_information, unit_scores
 from .._engines.stan_csv import Output
 from .._errors import InputError
-from .._model import Model, Term
+from .._model import Model, Parameters, Term
 from .._priors.wishart import Wishart, precision_factor, unpack
-from .._stan.conditional import conditional_effects, unit_information, unit_scores
-from .._stan.coordinates import Parameters
 from .._types import Floats
 from .provenance import CURE, check_log_density, checked_draws, rounding
 

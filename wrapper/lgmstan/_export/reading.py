@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._coordinates.coordinates import Coordinates
 from .._draws.diagnostics import check_chains
 from .._draws.posterior import Posterior
 from .._engines.stan_csv import Output, is_sampler_output, read_chains
@@ -13,8 +14,7 @@ from .._errors import InputError
 from .._fit import Fit
 from .._inference.attempts import adaptation_of
 from .._inference.run import Options, Record, Run
-from .._model import Model
-from .._stan.coordinates import Coordinates, Parameters
+from .._model import Model, Parameters
 from .._types import FilePath, Floats
 from . import format_1, provenance
 from .standalone import PROGRAMS, Standalone

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._calls import check_names, read_options, read_spec
+from .._coordinates.coordinates import raw_size, split_raw
 from .._draws.posterior import Stream, generator
 from .._engines import on_main_thread
 from .._errors import InputError, require_choice
@@ -16,7 +17,6 @@ from .._inference.nuts import dispersed_starts
 from .._model import Model, build_model
 from .._model.table import as_table
 from .._results.spreadsheet import safe_csv
-from .._stan.coordinates import raw_size, split_raw
 from .._stan.data import stan_problem, to_json
 from .._stan.programs import program_files, program_source
 from .._system import written_atomically

@@ -5,8 +5,8 @@ from itertools import compress
 
 import numpy as np
 
+from .._coordinates.aids import Aids, Wall
 from .._engines import StanDensity
-from .._stan.aids import Aids, Wall
 from .modes import Landscape, Mode
 
 _SHARES = np.linspace(0.1, 0.9, 17)  # of the way from one mode to the next, to look for the valley

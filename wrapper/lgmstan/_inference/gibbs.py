@@ -11,10 +11,9 @@ from tqdm import tqdm
 
 from .._draws.diagnostics import check_chains
 from .._draws.posterior import Posterior, Stream, generator
-from .._model import Model
+from .._model import Model, Parameters
 from .._priors.pooling import draw_positions, strata_spread
 from .._priors.scalar import LogGamma, ScalarPrior
-from .._stan.coordinates import Parameters
 from .._types import Floats
 from .modes import Landscape, quickest_survey
 from .run import Options, Record, Run

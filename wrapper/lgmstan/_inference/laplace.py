@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._coordinates.coordinates import raw_size
+from .._coordinates.pilot import pilot_coordinates
 from .._draws.diagnostics import LEAST_ESS, Convergence
 from .._draws.posterior import Posterior, Stream, generator
 from .._engines import StanDensity, choose_engine
 from .._model import Model
-from .._stan.coordinates import raw_size
 from .._stan.nest import elimination_work
-from .._stan.pilot import pilot_coordinates
 from .importance import Proposal, Weighted, resampled
 from .marginal_density import InterpolatedDensity, MarginalDensity
 from .modes import Landscape, Mode, find_modes, survey

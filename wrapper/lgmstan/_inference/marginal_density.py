@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._coordinates.theta import working_log_prior
+from .._model import Parameters
 from .._stan.border import Given
-from .._stan.coordinates import Parameters
-from .._stan.theta import working_log_prior
 from .._types import Floats, Ints
 from .differences import Differenced
 from .interpolation import interpolated

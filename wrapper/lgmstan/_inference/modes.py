@@ -6,11 +6,11 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from .._coordinates.coordinates import Coordinates
+from .._coordinates.pilot import coordinates_at, pilot_coordinates
 from .._engines import StanDensity
 from .._model import Model
-from .._stan.coordinates import Coordinates
 from .._stan.marginal_data import suits_marginal_program
-from .._stan.pilot import coordinates_at, pilot_coordinates
 from .._types import Floats
 from .marginal_density import joint_mode
 from .search import Search, Summit

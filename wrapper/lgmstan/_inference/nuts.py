@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._coordinates.coordinates import raw_size
 from .._draws.diagnostics import check_chains
 from .._draws.posterior import Posterior, Stream, generator
 from .._engines import Chains, Engine, NutsSettings, StanDensity, choose_engine
 from .._model import Model
-from .._stan.coordinates import raw_size
 from .._types import Floats
 from .attempts import (
     Attempt,

@@ -6,8 +6,8 @@ than Stan, and has no program to set up, which counts when each voxel is a fit.
 
 import numpy as np
 
+from .._coordinates.coordinates import Coordinates
 from .._model import Model
-from .._stan.coordinates import Coordinates
 from .._threads import in_threads
 from .._types import Floats
 from .differences import Differenced

@@ -5,10 +5,9 @@ import numpy as np
 from .._draws.diagnostics import Convergence
 from .._draws.posterior import Posterior, Stream, generator
 from .._errors import InputError, PriorConflictWarning, listing, warn
-from .._model import Model
+from .._model import Model, Parameters
 from .._priors.scalar import LogGamma
 from .._priors.wishart import precision_factor
-from .._stan.coordinates import Parameters
 from .._types import Floats
 from .run import Options, Record, Run
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._model import Model
-from .._stan.coordinates import Parameters
+from .._model import Model, Parameters
 from .._threads import using_cores
 from .importance import Proposal, resampled
 from .laplace import smallest_survey

@@ -5,12 +5,12 @@ import sys
 from dataclasses import dataclass, field
 
 from .._arguments import flag, number, whole
+from .._coordinates.coordinates import raw_size
 from .._draws.diagnostics import Convergence
 from .._draws.posterior import Posterior
 from .._errors import InputError, require_choice
 from .._limits import CHAINS, STORED_DRAWS, WARMUP
 from .._model import Model
-from .._stan.coordinates import raw_size
 from .._system import usable_cores
 from .._types import Floats
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from .._coordinates.aids import BEND_SCORES, Bend
 from .._engines import StanDensity
-from .._stan.aids import BEND_SCORES, Bend
 from .._types import Floats
 from .modes import Landscape, Mode
 from .smoothing import Density, smoothed

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._stan.coordinates import term_spans
+from .._coordinates.coordinates import term_spans
 from .._types import Floats
 from .space import Space
 

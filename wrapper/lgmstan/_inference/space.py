@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._model import Model
-from .._stan.aids import Aids
+from .._coordinates.aids import Aids
+from .._coordinates.coordinates import Coordinates, global_size, raw_size, split_raw
+from .._model import Model, Parameters
 from .._stan.border import LARGEST_CANCELLED, Equations
-from .._stan.coordinates import Coordinates, Parameters, global_size, raw_size, split_raw
 from .._stan.crossed_data import crossed_problem
 from .._stan.data import Problem, stan_problem
 from .._stan.integrated import equations_of

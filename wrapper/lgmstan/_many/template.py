@@ -11,11 +11,10 @@ import pandas as pd
 from .._draws.quantities import natural_quantities
 from .._errors import InputError, warn
 from .._inference import Options
-from .._model import Model, Spec, build_model
+from .._model import Model, Parameters, Spec, build_model
 from .._model.build import with_priors
 from .._model.observations import with_responses
 from .._model.table import select
-from .._stan.coordinates import Parameters
 from .._types import Floats
 from .outcome import built_quietly
 from .settings import columns_of

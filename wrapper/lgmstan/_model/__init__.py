@@ -3,7 +3,17 @@
 from .build import build_model
 from .hyperparameters import Hyperparameter
 from .model import Model, Rows
+from .parameters import Parameters
 from .spec import Spec
 from .terms import Term, TermRows
 
-__all__ = ["Hyperparameter", "Model", "Rows", "Spec", "Term", "TermRows", "build_model"]
+__all__ = [
+    "Hyperparameter",
+    "Model",
+    "Parameters",
+    "Rows",
+    "Spec",
+    "Term",
+    "TermRows",
+    "build_model",
+]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._draws.posterior import Posterior
-from .._stan.coordinates import Parameters
+from .._model import Parameters
 
 _CELLS = 20_000_000
 

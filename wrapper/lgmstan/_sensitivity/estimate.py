@@ -6,9 +6,8 @@ from .._draws.posterior import Stream, generator
 from .._engines import on_main_thread
 from .._inference.importance import resampled
 from .._inference.rough import rough_draws
-from .._model import Model
+from .._model import Model, Parameters
 from .._priors.scalar import HalfCauchy
-from .._stan.coordinates import Parameters
 from .._types import Floats, Ints
 
 # Log weights with a smaller sd than this move no mean by half an sd.

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._model import Hyperparameter, Model, Term
+from .._model import Hyperparameter, Model, Parameters, Term
 from .._priors.wishart import covariance_matrix, pack, packed_entries, sds_and_correlations
-from .._stan.coordinates import Parameters
 from .._types import Floats
 
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from .._draws.posterior import Posterior
 from .._errors import EngineError, InputError
-from .._model import Model
+from .._model import Model, Parameters
 from .._model.flat_fields import confounding_warning
 from .._model.separation import separation_warning
-from .._stan.coordinates import Parameters
 from .estimate import draws_under, take
 from .no_signal import NO_SIGNAL, no_signal_is_plausible
 from .shift import Spread

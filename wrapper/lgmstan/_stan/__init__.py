@@ -1,1 +1,1 @@
-"""From a model to a Stan program's data, and from the sampler's coordinates back."""
+"""The Stan programs, and the data block of each."""

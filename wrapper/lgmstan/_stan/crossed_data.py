@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
+from .._coordinates.aids import Aids
+from .._coordinates.coordinates import Coordinates
+from .._coordinates.units import unit_information
 from .._model import Model
-from .aids import Aids
 from .border import LARGEST_CANCELLED
 from .condense import Condensed
-from .conditional import unit_information
-from .coordinates import Coordinates
 from .data import Problem, predictor_data, to_json
 from .normal_equations import loading_matrix
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import orjson
 
+from .._coordinates.aids import Aids
+from .._coordinates.coordinates import Coordinates, Guide, split_effects
+from .._coordinates.fields import FieldGuide
+from .._coordinates.theta import followers, prior_data, to_working
 from .._model import Model
 from .._priors.pooling import Pooling
 from .._types import Floats
-from .aids import Aids
 from .condense import Condensed, condense
-from .coordinates import Coordinates, Guide, split_effects
 from .field_data import STRUCTURED_CODE, field_data
-from .fields import FieldGuide
 from .integrated import gram_layers
-from .theta import followers, prior_data, to_working
 
 
 @dataclass(frozen=True)

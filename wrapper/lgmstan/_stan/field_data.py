@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._coordinates.coordinates import Coordinates
+from .._coordinates.fields import FieldGuide
 from .._latent.algebra import Sparse
 from .._model import Model, Term
 from .._types import Floats, Ints
-from .coordinates import Coordinates
-from .fields import FieldGuide
 
 STRUCTURED_CODE = 2  # of term_constrained
 

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._model import Model, Term
+from .._coordinates.units import conditional_effects, unit_information, unit_scores
+from .._model import Model, Parameters, Term
 from .._threads import chunks, in_threads
 from .._types import Floats, Ints
 from .border import Equations
 from .condense import Condensed, condense
-from .conditional import conditional_effects, unit_information, unit_scores
-from .coordinates import Parameters
 from .markov import MarkovEquations
 from .normal_equations import NormalEquations
 

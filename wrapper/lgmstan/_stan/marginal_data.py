@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._coordinates.aids import Aids
+from .._coordinates.coordinates import Coordinates
 from .._model import Model
 from .._types import Floats, Ints
-from .aids import Aids
 from .border import Equations
 from .condense import group_triangles
-from .coordinates import Coordinates
 from .crossed_data import suits_crossed_program
 from .data import Problem, theta_data, to_json
 from .markov import MarkovEquations

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from .._coordinates.coordinates import Coordinates
 from .._model import Model
 from .._priors.scalar import LogGamma
 from .._types import Floats
-from .coordinates import Coordinates
 from .data import Problem, to_json
 
 

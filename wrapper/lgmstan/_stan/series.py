@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._model import Model
+from .._model import Model, Parameters
 from .._threads import chunks
 from .._types import Bools, Floats
-from .coordinates import Parameters
 from .data import Problem, to_json
 
 RADIUS = 7.0  # the posterior sds, to each side of the mode, that a series must cover

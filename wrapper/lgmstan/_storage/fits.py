@@ -10,8 +10,8 @@ from .._draws.diagnostics import Convergence
 from .._draws.posterior import Posterior
 from .._errors import ConvergenceWarning, DataWarning, InputError, PriorConflictWarning
 from .._inference.run import Options, Record, Run
+from .._model import Parameters
 from .._results.datasets import arviz_groups, effects_name, variable_name
-from .._stan.coordinates import Parameters
 from .._threads import in_turn
 from .._types import FilePath
 from .._version import __version__

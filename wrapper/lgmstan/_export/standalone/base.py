@@ -5,9 +5,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..._model import Model
+from ..._model import Model, Parameters
 from ..._priors.transforms import Transform
-from ..._stan.coordinates import Parameters
 from ..._types import Floats
 from ..columns import Labels, numbered, row_labels
 

@@ -5,11 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._model import Model
+from ..._model import Model, Parameters
 from ..._priors.lkj import Lkj
 from ..._priors.transforms import IDENTITY, LOG, Transform
 from ..._priors.wishart import Wishart, covariance_matrix, theta_of_factor
-from ..._stan.coordinates import Parameters
 from ..._types import Floats
 from ..columns import Labels, effect_labels, numbered, unit_labels
 from .base import Standalone, Variable

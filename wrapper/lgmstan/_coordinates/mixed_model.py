@@ -7,8 +7,8 @@ import numpy as np
 from .._model import Model
 from .._priors.wishart import precision_factor, precision_matrix, unpack
 from .._types import Floats
-from .conditional import unit_information, unit_scores
 from .field_system import FieldSystem
+from .units import unit_information, unit_scores
 
 Effects = dict[str, Floats]
 

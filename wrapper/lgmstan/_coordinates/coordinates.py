@@ -4,22 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._model import Model, Term
+from .._model import Model, Parameters, Term
 from .._threads import chunks, in_threads
 from .._types import Floats, Ints
-from .conditional import conditional_effects
 from .fields import FieldGuide, below_walls
 from .sources import stretched, variances
 from .theta import followers, from_working, to_working
-
-
-@dataclass(frozen=True)
-class Parameters:
-    """Draws in the first axis of each array."""
-
-    beta: Floats
-    theta: Floats
-    effects: dict[str, Floats] = field(default_factory=dict)  # then components, then units
+from .units import conditional_effects
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from .._model import Term
 from .._priors.wishart import covariance_matrix
 from .._types import Floats
 from .basis import Basis, find_basis
-from .conditional import unit_scores
 from .field_system import Constrained, FieldSystem, with_sliver
 from .fields import FieldGuide
 from .mixed_model import Effects, MixedModel
 from .sources import NOISE, source_count, source_of
+from .units import unit_scores
 
 # The pilot's prior on θ: normal around its start, and just firm enough to keep it finite.
 _PILOT_SDS = np.array([4.0, 2.0])

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from .._model import Model, Term
+from .._model import Model, Parameters, Term
 from .._priors.lkj import Lkj
 from .._priors.transforms import IDENTITY
 from .._priors.wishart import covariance_matrix, covariance_to_theta, packed_entries
 from .._types import Floats
-from .coordinates import Coordinates, Parameters
-from .field_guides import field_guide, likeliest_theta
-from .guides import make_guides
+from .coordinates import Coordinates
+from .field_pilot import field_guide, likeliest_theta
 from .mixed_model import Effects, MixedModel, Solution
 from .sources import find_sources
 from .theta import to_working
+from .unit_pilot import make_guides
 
 _MOST_ROUNDS = 8
 # In posterior sds. The search for the mode does the rest.

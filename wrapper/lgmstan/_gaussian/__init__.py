@@ -1,0 +1,1 @@
+"""Latent Gaussian effects given normal data: docs/algebra.md has the derivations."""
