@@ -53,6 +53,7 @@ class Family(ABC):
     levels_off: ClassVar[bool] = False  # the likelihood tends to a constant as η → -∞
     has_noise_floor: ClassVar[bool] = False  # `mean` is a signal, which responses overestimate
     mean_needs_weight: ClassVar[bool] = False
+    largest_total: ClassVar[float] = math.inf  # of the responses, past which rounding takes over
 
     def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
         """The family's θ for these fitted rows, which may set its length, as of cutpoints."""

@@ -24,6 +24,7 @@ class Binomial(Family):
     weight_arguments = ("trials", "weights", "scale")
     is_count = True
     is_additive = True
+    largest_total = 4e15
 
     def __init__(self, link: str = "logit") -> None:
         require_choice("link", link, tuple(PROBABILITY_LINKS))

@@ -18,6 +18,7 @@ _ROUGH_LOG_SIZES = np.log(np.geomspace(1e-4, 1e6, 16))[:, None]
 
 class NegativeBinomial(CountFamily):
     name = "nbinomial"
+    largest_total = 1e13
 
     def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
         # The documented rate puts 99% of the prior above a size of 2.5. Counts are often wilder.

@@ -11,6 +11,7 @@ from .counts import CountFamily, poisson_draws
 class Poisson(CountFamily):
     name = "poisson"
     is_additive = True
+    largest_total = 1e20
 
     def log_likelihood(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         log_mean = eta + np.log(observations.weight)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._columns import refuse_rows
+from .._columns import LARGEST_VALUE, refuse_rows
 from .._errors import DataWarning, InputError, warn
 from .._formula import LatentSpec
 from .._types import Floats, Ints
@@ -127,6 +127,8 @@ class Walk(Intrinsic):
                 f"The values {first} and {second} of {self.column!r} are too close for an rw2 term "
                 "to tell apart. Round the column."
             )
+        elif self.order > 1 and not self.cyclic and gaps.max() < 1 / LARGEST_VALUE:
+            raise InputError(f"The steps of {self.column!r} are too small. Use smaller units.")
 
     @property
     def description(self) -> str:

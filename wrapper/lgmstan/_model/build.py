@@ -18,6 +18,7 @@ from .hyper_settings import apply_settings, read_constants
 from .hyperparameters import Hyperparameters
 from .model import Model, Predictor, Rows
 from .observations import has_response, read_conditions, read_response, with_responses
+from .precision_limits import refuse_beyond_precision
 from .propriety import refuse_improper
 from .spec import Spec
 from .stored_priors import decode_priors
@@ -48,6 +49,8 @@ def build_model(spec: Spec, table: pd.DataFrame, priors: dict[str, Any] | None =
     if (kept & ~fitted).any():
         predictor.rows(source[kept & ~fitted])  # refuses now what fitted() could not predict
 
+    if priors is None and spec.rules > 2:  # what a release has stored always opens
+        refuse_beyond_precision(predictor, rows, observations)
     coefficients, hypers = _priors(predictor, rows, strata, observations, priors)
     model = Model(
         spec=spec,

@@ -42,6 +42,7 @@ def refuse_flat_fields(model: Model) -> None:
     fields = _flat_columns(model)
     if not fields:
         return
+    _refuse_curves_at_one_time(model)
     for flat, column in fields.items():
         if not column.any():
             raise _improper(f"No fitted row bears on {flat.name}", flat.cure)
@@ -62,6 +63,19 @@ def refuse_flat_fields(model: Model) -> None:
     if unbounded := separation_along(model, columns, names):
         last = unbounded.positions[-1]
         raise _improper(f"{unbounded.cause}, so nothing bounds {names[last]}", cures[last])
+
+
+def _refuse_curves_at_one_time(model: Model) -> None:
+    for term in model.structured:
+        rows = model.rows.terms[term.name]
+        seen = np.unique(rows.unit[rows.loading[:, 0] != 0])
+        if term.spec.model == "rw2" and not term.spec.cyclic and len(seen) == 1:
+            assert term.levels
+            raise InputError(
+                f"The rw2 term {term.name!r} has data at one time only, "
+                f"{term.levels.labels[seen[0]]}, so nothing shows its trend or its bends. Rows "
+                "with no response, or a weight of 0 in f(), do not count. Drop the term."
+            )
 
 
 def _first_dependent(columns: Floats) -> tuple[int, Ints] | None:

@@ -1,0 +1,67 @@
+"""Refuses data whose units or counts lie beyond what double precision can fit."""
+
+import math
+
+import numpy as np
+
+from .._columns import LARGEST_VALUE
+from .._errors import InputError
+from .._families import Observations
+from .._priors.transforms import IDENTITY
+from .._types import Floats
+from .model import Predictor, Rows
+from .terms import Term, TermRows
+
+# How many powers of ten from 1 a parameter's natural size may lie.
+_MOST_DECADES = 140  # its precision is its square
+_MOST_DECADES_BETWEEN_SLOPES = 50  # a covariance's determinant multiplies several
+_MOST_DECADES_IN_A_FIELD = 70
+_MOST_DECADES_IN_A_CHAIN = 35  # of a Gaussian model with an rw1 or ar1
+
+
+def refuse_beyond_precision(predictor: Predictor, rows: Rows, observations: Observations) -> None:
+    family, response = predictor.spec.likelihood, repr(predictor.spec.parsed.response.label)
+    if (total := observations.y.sum()) > family.largest_total:
+        raise InputError(
+            f"The counts in {response} add up to {total:.3g}. Past {family.largest_total:g}, "
+            f"rounding swamps the {family.name} likelihood. Counts so large are as good as "
+            "continuous: use family='gamma' or 'lognormal'."
+        )
+    has_units = family.link is IDENTITY
+    values = family.normal_observations(observations).y
+    if (has_units or family.has_noise_floor) and 0 < np.abs(values).max() < 1 / LARGEST_VALUE:
+        raise InputError(
+            f"All of {response} is below {1 / LARGEST_VALUE:g}. Squares of such numbers "
+            "underflow: use smaller units."
+        )
+    eta = _decades(values - rows.offset - np.median(values - rows.offset)) if has_units else 0.0
+    for name, column in zip(predictor.design.names, rows.design.T, strict=True):
+        _require_within(_MOST_DECADES, eta - _decades(column), f"the coefficient {name!r}")
+    noise = eta + _decades(observations.weight) / 2 if has_units else 0.0
+    for term in predictor.terms:
+        is_chain = family.is_conjugate and term.spec.model in ("rw1", "ar1")
+        if term.structure:
+            most = _MOST_DECADES_IN_A_CHAIN if is_chain else _MOST_DECADES_IN_A_FIELD
+            _require_within(most, noise, f"the noise sd beside {term.name!r}")
+        most = _MOST_DECADES_IN_A_CHAIN if is_chain else _MOST_DECADES
+        _check_sds(term, rows.terms[term.name], eta, most)
+
+
+def _check_sds(term: Term, rows: TermRows, eta: float, most: int) -> None:
+    sizes = [_decades(column) for column in rows.loading.T]
+    for size in sizes:
+        _require_within(most, eta - size - math.log10(term.spread), f"an sd of {term.name!r}")
+    ratio = f"the ratio of two sds of {term.name!r}"
+    _require_within(_MOST_DECADES_BETWEEN_SLOPES, max(sizes) - min(sizes), ratio)
+
+
+def _decades(values: Floats) -> float:
+    return math.log10(np.abs(values).max() or 1.0)
+
+
+def _require_within(most: int, decades: float, what: str) -> None:
+    if abs(decades) > most + 1:
+        raise InputError(
+            f"In these units {what} would be about 1e{round(decades)}, and the limit is "
+            f"1e±{most}. Rescale the columns behind it, or the response, to bring it nearer to 1."
+        )
