@@ -20,7 +20,8 @@ RUN_ARGUMENTS = (
     *("method", "engine", "chains", "draws", "warmup"),
     *("seed", "progress", "target_accept", "prior_only"),
 )
-MODEL_ARGUMENTS = tuple(f.name for f in fields(Spec) if f.name not in ("hierarchical", "rules"))
+_PRIVATE_FIELDS = ("formulas", "hierarchical", "rules")
+MODEL_ARGUMENTS = tuple(f.name for f in fields(Spec) if f.name not in _PRIVATE_FIELDS)
 HIERARCHICAL_ARGUMENTS = ("response", "group", "variances", *HIERARCHICAL_PRIORS)
 
 

@@ -14,7 +14,7 @@ from ._inference import Options
 from ._latent import STRUCTURES
 from ._model import Model, Spec, Term, build_model
 from ._model.build import with_priors
-from ._model.coefficients import OTHERS
+from ._model.coefficients import applies_to
 from ._model.hierarchical import hierarchical_model
 from ._model.spec import BINOMIAL_TRIALS
 from ._model.table import as_table
@@ -56,6 +56,8 @@ def _inherited(first: Spec, changes: Arguments, table: pd.DataFrame) -> Argument
     arguments["graphs"] = graphs or None
     if family.name != first.family:
         arguments["link"] = None
+    else:
+        arguments["formulas"] = first.formulas
     if wanted["strata"] is None:
         arguments["pool_strata"] = False
 
@@ -95,8 +97,11 @@ def _without_idle_priors(spec: Spec, first: Model, changes: Arguments, table: pd
     with withheld(Warning):  # the model itself will give them
         bare = build_model(replace(spec, hyper={}, fixed=proper, priors="documented"), table)
     if "fixed" in inherited:
-        names = {OTHERS, *bare.predictor.design.names}
-        kept = {key: entry for key, entry in spec.fixed.items() if {key, key.strip("`")} & names}
+        kept = {
+            key: entry
+            for key, entry in spec.fixed.items()
+            if any(applies_to(predictor, key) for predictor in bare.predictors.values())
+        }
         spec = replace(spec, fixed=kept)
     if "hyper" in inherited:
         entries = {key: _carried(key, entry, first, bare) for key, entry in spec.hyper.items()}

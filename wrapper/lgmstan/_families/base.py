@@ -34,10 +34,15 @@ class OpenEnds:
 class Family(ABC):
     """A likelihood. In every method `theta` holds the family's θ in its last axis.
 
-    `eta` holds rows in its last axis, and any leading axes (draws) broadcast.
+    `eta` holds rows in its last axis, and any leading axes (draws) broadcast. With several
+    predictors it holds one block of rows for each, which `split` takes apart. So does whatever a
+    method returns on the scale of η.
     """
 
     name: ClassVar[str]
+    # The parameters that have a linear predictor. The first takes the formula's terms, and `link`.
+    # The others must be on scales without units, such as a log or a logit.
+    predictors: ClassVar[tuple[str, ...]] = ("eta",)
     constants: ClassVar[tuple[Constant, ...]] = ()
     link: Transform = IDENTITY
     link_note: ClassVar[str] = ""  # what it links, where that is not the mean response
@@ -58,6 +63,10 @@ class Family(ABC):
     def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
         """The family's θ for these fitted rows, which may set its length, as of cutpoints."""
         return ()
+
+    def split(self, eta: Floats) -> list[Floats]:
+        """Each predictor's block."""
+        return [eta] if len(self.predictors) == 1 else np.split(eta, len(self.predictors), axis=-1)
 
     def with_link(self, link: str) -> "Family":
         name = {IDENTITY: "identity", LOG: "log"}[self.link]
@@ -94,7 +103,7 @@ class Family(ABC):
 
     def mean(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         """The mean response; of a count, for one unit of exposure or one trial."""
-        return self.link.from_theta(eta)
+        return self.link.from_theta(self.split(eta)[0])
 
     def expected(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         """E y, with no censoring or truncation."""
@@ -112,7 +121,7 @@ class Family(ABC):
     def level(self, observations: Observations, offset: Floats) -> tuple[float, float]:
         """For scaled priors: a typical η less the offset, and by how much more than the
         spread of η that guess may be out."""
-        return float(np.mean(self.rough_predictor(observations) - offset)), 0.0
+        return float(np.mean(self.split(self.rough_predictor(observations))[0] - offset)), 0.0
 
     def events(
         self, observations: Observations, offset: Floats, unexplained: Unexplained

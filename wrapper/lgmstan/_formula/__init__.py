@@ -3,7 +3,7 @@
 from .design import INTERCEPT, Design
 from .expressions import Expression, evaluate_expression
 from .latent import LARGEST_ORDER, LatentSpec
-from .parser import Formula, parse_formula
+from .parser import Formula, RightSide, parse_formula, parse_right_side
 from .rules import RULES
 
 __all__ = [
@@ -14,6 +14,8 @@ __all__ = [
     "Expression",
     "Formula",
     "LatentSpec",
+    "RightSide",
     "evaluate_expression",
     "parse_formula",
+    "parse_right_side",
 ]

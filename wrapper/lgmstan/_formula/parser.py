@@ -1,7 +1,7 @@
 """Sorts a formula's parts into response, fixed effects, offsets and latent terms."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import pandas as pd
@@ -15,31 +15,41 @@ from .rules import RULES, Rules, rules_of
 from .tokens import Token, Tokens, split, tokenize
 
 
-@dataclass(frozen=True)
-class Formula:
-    response: Expression
-    failures: Expression | None  # of cbind(successes, failures)
-    censoring: dict[str, Expression]  # surv()'s other arguments
-    arguments: dict[str, Expression]  # those of fit() that `y | trials(n)` gives
+@dataclass(frozen=True, kw_only=True)
+class RightSide:
+    """One linear predictor, as written."""
+
     fixed: Effects
     offsets: tuple[Expression, ...]
     latent: tuple[LatentSpec, ...]  # as written; a model's terms come from `latent_in`
-
-    @property
-    def response_columns(self) -> tuple[str, ...]:
-        parts = (self.response, self.failures, *self.censoring.values())
-        return tuple(dict.fromkeys(column for part in parts if part for column in part.columns))
+    prefix: str = ""  # of the names of its coefficients and terms
 
     @property
     def predictor_columns(self) -> tuple[str, ...]:
         parts: list[Effects | Expression | LatentSpec] = [self.fixed, *self.offsets, *self.latent]
         return tuple(dict.fromkeys(column for part in parts for column in part.columns))
 
+    def prefixed(self, term: LatentSpec) -> LatentSpec:
+        return replace(term, name=self.prefix + term.name)
+
     def latent_in(self, table: pd.DataFrame) -> tuple[LatentSpec, ...]:
         """The latent terms for these fitted rows, whose levels say how many a || makes."""
         terms = [part for term in self.latent for part in taken_apart(term, table)]
         require_distinct(terms)
-        return tuple(terms)
+        return tuple(map(self.prefixed, terms))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formula(RightSide):
+    response: Expression
+    failures: Expression | None  # of cbind(successes, failures)
+    censoring: dict[str, Expression]  # surv()'s other arguments
+    arguments: dict[str, Expression]  # those of fit() that `y | trials(n)` gives
+
+    @property
+    def response_columns(self) -> tuple[str, ...]:
+        parts = (self.response, self.failures, *self.censoring.values())
+        return tuple(dict.fromkeys(column for part in parts if part for column in part.columns))
 
 
 def parse_formula(text: str, rules: int = RULES) -> Formula:
@@ -53,10 +63,36 @@ def _parse(text: str, rules: Rules) -> Formula:
     sides = [run for _, run in split(tokenize(text), ["~"])]
     if len(sides) != 2 or not all(sides):
         raise InputError(f"A formula reads 'response ~ terms', with one ~. Got {text!r}.")
+    right = _read_right_side(sides[1], rules)
+    (_, left), *additions = split(sides[0], ["|"])
+    response, fixed = read_response(left, rules), right.fixed
+    if rules.is_strict and response.value.column in {fixed.label(*term) for term in fixed.terms}:
+        raise InputError(f"The response {response.value.column!r} is among the terms. Drop it.")
+    return Formula(
+        response=response.value,
+        failures=response.failures,
+        censoring=response.censoring,
+        arguments={k: v for _, run in additions for k, v in read_additions(run, rules).items()},
+        fixed=fixed,
+        offsets=right.offsets,
+        latent=right.latent,
+    )
+
+
+@lru_cache(maxsize=64)
+def parse_right_side(text: str, prefix: str, rules: int = RULES) -> RightSide:
+    """From a formula with no response, such as `~ x + (1 | g)`."""
+    sides = [run for _, run in split(tokenize(text), ["~"])]
+    if len(sides) != 2 or sides[0] or not sides[1]:
+        raise InputError(f"A parameter's formula reads '~ terms', with one ~. Got {text!r}.")
+    return replace(_read_right_side(sides[1], rules_of(rules)), prefix=prefix)
+
+
+def _read_right_side(tokens: Tokens, rules: Rules) -> RightSide:
     plain = [Token("number", "1")]
     offsets: list[Expression] = []
     latent: list[LatentSpec] = []
-    for sign, run in _summands(sides[1]):
+    for sign, run in _summands(tokens):
         alone = run[0] if len(run) == 1 and sign != "-" else Token("", "")
         if alone.is_call("offset") and alone.inner:
             offsets.append(Expression(alone.inner, rules))
@@ -66,19 +102,8 @@ def _parse(text: str, rules: Rules) -> Formula:
             latent += bar_terms(alone, rules)
         elif sign or run:
             plain += [Token("symbol", sign or "+"), *run]
-    (_, left), *additions = split(sides[0], ["|"])
-    response, fixed = read_response(left, rules), Effects.read(plain, rules)
-    if rules.is_strict and response.value.column in {fixed.label(*term) for term in fixed.terms}:
-        raise InputError(f"The response {response.value.column!r} is among the terms. Drop it.")
-    return Formula(
-        response=response.value,
-        failures=response.failures,
-        censoring=response.censoring,
-        arguments={k: v for _, run in additions for k, v in read_additions(run, rules).items()},
-        fixed=fixed,
-        offsets=tuple(offsets),
-        latent=together(latent, rules),
-    )
+    fixed = Effects.read(plain, rules)
+    return RightSide(fixed=fixed, offsets=tuple(offsets), latent=together(latent, rules))
 
 
 def _is_bar(token: Token) -> bool:

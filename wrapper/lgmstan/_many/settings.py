@@ -61,6 +61,5 @@ def read_call(
 
 
 def columns_of(spec: Spec) -> tuple[str, ...]:
-    formula = spec.parsed
-    used = (*formula.response_columns, *formula.predictor_columns, *spec.condition_columns)
+    used = (*spec.parsed.response_columns, *spec.predictor_columns, *spec.condition_columns)
     return tuple(dict.fromkeys(used))

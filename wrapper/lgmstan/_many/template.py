@@ -105,7 +105,7 @@ def _response_name(spec: Spec, design: pd.DataFrame) -> str:
             "Left of the ~ must be one plain name, which stands for a voxel's values, "
             "as in 'signal ~ b'."
         )
-    if name in design.columns or name in (*formula.predictor_columns, *spec.condition_columns):
+    if name in design.columns or name in (*spec.predictor_columns, *spec.condition_columns):
         raise InputError(
             f"{name!r} stands for a voxel's values, so it cannot be a column of the design too. "
             "Put another name left of the ~."

@@ -2,8 +2,9 @@
 
 from .build import build_model
 from .hyperparameters import Hyperparameter
-from .model import Model, Rows
+from .model import Model
 from .parameters import Parameters
+from .rows import Rows
 from .spec import Spec
 from .terms import Term, TermRows
 

@@ -9,28 +9,26 @@ import pandas as pd
 from .._columns import Levels
 from .._errors import DataWarning, InputError, warn
 from .._families import Observations
-from .._formula import Design
 from .._types import Bools
 from .coefficients import CoefficientPriors, coefficient_priors
-from .collinearity import refuse_collinear
 from .defaults import Defaults
 from .hyper_settings import apply_settings, read_constants
 from .hyperparameters import Hyperparameters
-from .model import Model, Predictor, Rows
+from .model import Model
 from .observations import has_response, read_conditions, read_response, with_responses
 from .precision_limits import refuse_beyond_precision
+from .predictor import Predictor, learn_predictors
 from .propriety import refuse_improper
+from .rows import Rows
 from .spec import Spec
 from .stored_priors import decode_priors
 from .table import complete_rows, select
-from .terms import learn_terms
 
 
 def build_model(spec: Spec, table: pd.DataFrame, priors: dict[str, Any] | None = None) -> Model:
     """`priors`, from `encode_priors`, stand in place of those that `spec` would give today."""
-    formula = spec.parsed
     source = select(
-        table, (*formula.response_columns, *formula.predictor_columns, *spec.condition_columns)
+        table, (*spec.parsed.response_columns, *spec.predictor_columns, *spec.condition_columns)
     )
     kept, fitted = _row_masks(spec, source)
     observed = source if fitted.all() else source[fitted]
@@ -40,25 +38,21 @@ def build_model(spec: Spec, table: pd.DataFrame, priors: dict[str, Any] | None =
     conditions = read_conditions(spec, observed, strata, constants)
     observations = with_responses(conditions, spec, read_response(spec, observed), observed)
 
-    design, matrix = Design.learn(formula.fixed, observed)
-    refuse_collinear(matrix, design.names, "the fixed effects")
-    every_row = source if kept.all() else source[kept]
-    terms = learn_terms(spec, observed, every_row)
-    predictor = Predictor(spec, design, terms)
-    rows = predictor.rows(observed, matrix)
+    predictors, blocks = learn_predictors(spec, observed, source if kept.all() else source[kept])
     if (kept & ~fitted).any():
-        predictor.rows(source[kept & ~fitted])  # refuses now what fitted() could not predict
+        for predictor in predictors.values():
+            predictor.rows(source[kept & ~fitted])  # refuses now what fitted() could not predict
 
     if priors is None and spec.rules > 2:  # what a release has stored always opens
-        refuse_beyond_precision(predictor, rows, observations)
-    coefficients, hypers = _priors(predictor, rows, strata, observations, priors)
+        refuse_beyond_precision(spec, predictors, blocks, observations)
+    coefficients, hypers = _priors(spec, predictors, blocks, strata, observations, priors)
     model = Model(
         spec=spec,
         source=source,
         kept=np.flatnonzero(kept),
         fitted=np.flatnonzero(fitted),
-        predictor=predictor,
-        rows=rows,
+        predictors=predictors,
+        blocks=blocks,
         strata=strata,
         observations=observations,
         coefficients=coefficients,
@@ -70,12 +64,11 @@ def build_model(spec: Spec, table: pd.DataFrame, priors: dict[str, Any] | None =
 
 
 def with_priors(model: Model, spec: Spec) -> Model:
-    """`model` under a `spec` that differs from its own in the priors alone."""
-    predictor = replace(model.predictor, spec=spec)
-    coefficients, hypers = _priors(predictor, model.rows, model.strata, model.observations)
-    changed = replace(
-        model, spec=spec, predictor=predictor, coefficients=coefficients, hypers=hypers
+    """`model` under a `spec` that changes its priors alone."""
+    coefficients, hypers = _priors(
+        spec, model.predictors, model.blocks, model.strata, model.observations
     )
+    changed = replace(model, spec=spec, coefficients=coefficients, hypers=hypers)
     refuse_improper(changed)
     return changed
 
@@ -84,7 +77,7 @@ def _row_masks(spec: Spec, source: pd.DataFrame) -> tuple[Bools, Bools]:
     """The rows that are kept, and those of them that have a response."""
     formula = spec.parsed
     parts = {name: part.columns for name, part in formula.censoring.items()}
-    needed = (*formula.predictor_columns, *spec.condition_columns, *parts.get("truncation", ()))
+    needed = (*spec.predictor_columns, *spec.condition_columns, *parts.get("truncation", ()))
     kept = complete_rows(source, dict.fromkeys(needed), "are left out")
     fitted = kept & has_response(spec, source)
     if spec.zeros == "drop":
@@ -101,17 +94,18 @@ def _row_masks(spec: Spec, source: pd.DataFrame) -> tuple[Bools, Bools]:
 
 
 def _priors(
-    predictor: Predictor,
-    rows: Rows,
+    spec: Spec,
+    predictors: dict[str, Predictor],
+    blocks: dict[str, Rows],
     strata: Levels | None,
     observations: Observations,
     stored: dict[str, Any] | None = None,
 ) -> tuple[CoefficientPriors, Hyperparameters]:
-    spec = predictor.spec
+    terms = tuple(term for predictor in predictors.values() for term in predictor.terms)
     is_scaled = spec.priors == "scaled" and stored is None
-    defaults = Defaults(spec, observations, rows.design, rows.offset, rows.terms, is_scaled)
-    hypers = Hyperparameters.of(defaults, strata, predictor.terms)
+    defaults = Defaults(spec, observations, blocks, is_scaled)
+    hypers = Hyperparameters.of(defaults, strata, terms)
     if stored is not None:
         return decode_priors(stored, hypers)
-    apply_settings(hypers, spec.hyper, defaults, strata, predictor.terms)
-    return coefficient_priors(predictor.design, spec.fixed, defaults), hypers
+    apply_settings(hypers, spec.hyper, defaults, strata, terms)
+    return coefficient_priors(predictors, spec.fixed, defaults), hypers

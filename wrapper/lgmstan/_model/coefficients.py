@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from .._arguments import number, positive, settings
 from .._errors import InputError, unknown
-from .._formula import Design
 from .._types import Bools, Floats
 from .defaults import Defaults
+from .predictor import Predictor
 
 DEFAULT_PRECISION = 0.001
 OTHERS = "*"  # in `fixed`: every coefficient but the intercept that has no entry
@@ -32,17 +33,39 @@ class CoefficientPriors:
 
 
 def coefficient_priors(
-    design: Design, fixed: dict[str, Any], defaults: Defaults
+    predictors: dict[str, Predictor], fixed: dict[str, Any], defaults: Defaults
 ) -> CoefficientPriors:
-    size, chosen = len(design.names), _by_position(design, fixed)
+    """Those of different predictors are independent."""
+    names = [name for predictor in predictors.values() for name in predictor.design.names]
+    for key in fixed:
+        if not any(applies_to(predictor, key) for predictor in predictors.values()):
+            raise unknown("fixed effect", key, names)
+    parts = [_of_predictor(name, one, fixed, defaults) for name, one in predictors.items()]
+    if len(parts) == 1:
+        return parts[0]
+    return CoefficientPriors(
+        mean=np.concatenate([part.mean for part in parts]),
+        precision=np.concatenate([part.precision for part in parts]),
+        contrast=linalg.block_diag(*(part.contrast for part in parts)),
+        given=np.concatenate([part.given for part in parts]),
+    )
+
+
+def _of_predictor(
+    parameter: str, predictor: Predictor, fixed: dict[str, Any], defaults: Defaults
+) -> CoefficientPriors:
+    design, family = predictor.design, defaults.spec.likelihood
+    size, chosen = len(design.names), _by_position(predictor, fixed)
     given = np.array([position in chosen for position in range(size)], dtype=bool)
     mean, precision, contrast = np.zeros(size), np.full(size, DEFAULT_PRECISION), np.eye(size)
-    if design.has_intercept and defaults.spec.likelihood.flat_intercept:
+    # The likelihood may level off along any other predictor, as that of a share of zeros does.
+    if design.has_intercept and family.flat_intercept and parameter == family.predictors[0]:
         precision[0] = 0
     separate = precision
     if defaults.is_scaled and size:
-        mean, precision, contrast = defaults.scales.coefficients(design.has_intercept, given)
-        separate = defaults.scales.separate_precisions() if chosen else precision
+        scales = defaults.scales_of(parameter)
+        mean, precision, contrast = scales.coefficients(design.has_intercept, given)
+        separate = scales.separate_precisions() if chosen else precision
     for position, (name, entry) in chosen.items():
         mean[position] = number(entry.get("mean", 0), f"The mean of {name!r}")
         precision[position] = _precision(entry, name, separate[position])
@@ -65,13 +88,22 @@ def _precision(entry: dict[str, Any], name: str, default: float) -> float:
     return sd**-2
 
 
-def _by_position(design: Design, fixed: dict[str, Any]) -> dict[int, tuple[str, dict[str, Any]]]:
+def applies_to(predictor: Predictor, key: str) -> bool:
+    """Whether this key of `fixed` is for any of its coefficients."""
+    names = predictor.design.names
+    return key in names or key.strip("`") in names or key == predictor.formula.prefix + OTHERS
+
+
+def _by_position(
+    predictor: Predictor, fixed: dict[str, Any]
+) -> dict[int, tuple[str, dict[str, Any]]]:
     """Each coefficient's entry in `fixed`, with its key."""
+    design = predictor.design
     names, named, others = design.names, {}, {}
     for name, entry in fixed.items():
-        is_others = name == OTHERS and OTHERS not in names
-        if not is_others and name not in names and name.strip("`") not in names:
-            raise unknown("fixed effect", name, names)
+        if not applies_to(predictor, name):
+            continue
+        is_others = name == predictor.formula.prefix + OTHERS and name not in names
         chosen = name, settings(entry, f"fixed[{name!r}]", ("mean", "sd", "prec"))
         if is_others:
             others = dict.fromkeys(range(design.has_intercept, len(names)), chosen)

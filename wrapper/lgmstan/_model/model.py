@@ -1,72 +1,36 @@
 """The checked model: everything that fitting and reporting need, and nothing about Stan."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
-import numpy as np
 import pandas as pd
 
 from .._columns import Levels
 from .._families import Family, Observations
-from .._formula import Design
 from .._types import Floats, Ints
 from .coefficients import CoefficientPriors
 from .hyperparameters import Hyperparameters
+from .predictor import Predictor
+from .rows import Rows
 from .spec import Spec
-from .terms import Term, TermRows
-
-
-@dataclass(frozen=True)
-class Rows:
-    """The linear predictor's view of a table."""
-
-    design: Floats
-    offset: Floats
-    terms: dict[str, TermRows]
-
-    def __len__(self) -> int:
-        return len(self.offset)
-
-    def take(self, rows: slice | Ints) -> Self:
-        terms = {name: term.take(rows) for name, term in self.terms.items()}
-        return type(self)(self.design[rows], self.offset[rows], terms)
-
-    def predictor(self, beta: Floats, effects: Mapping[str, Floats]) -> Floats:
-        """η, with rows in the last axis. Terms that `effects` lacks are left out."""
-        eta = beta @ self.design.T
-        if self.offset.any():
-            eta += self.offset
-        for name, values in effects.items():
-            eta += self.terms[name].contribution(values)
-        return eta
-
-
-@dataclass(frozen=True)
-class Predictor:
-    """Reads any table as the fitted rows were read."""
-
-    spec: Spec
-    design: Design
-    terms: tuple[Term, ...]
-
-    def rows(self, table: pd.DataFrame, design: Floats | None = None) -> Rows:
-        offset = np.zeros(len(table))
-        for expression in self.spec.parsed.offsets:
-            offset += expression.evaluate(table)
-        terms = {term.name: term.rows(table) for term in self.terms}
-        return Rows(self.design.matrix(table) if design is None else design, offset, terms)
+from .terms import Term
 
 
 @dataclass(frozen=True)
 class Model:
+    """A family, and a predictor for each parameter that it models.
+
+    β holds the predictors' coefficients end to end, and `terms` their terms. Beyond the first
+    predictor, names begin with the parameter's, as in `sigma.Intercept`.
+    """
+
     spec: Spec
     source: pd.DataFrame  # the columns in use, with every row that the user gave
     kept: Ints  # positions in `source` of the rows that are fitted or predicted
     fitted: Ints  # of those that have a response
-    predictor: Predictor
-    rows: Rows
+    predictors: dict[str, Predictor]  # in the family's order
+    blocks: dict[str, Rows]  # each predictor's view of the fitted rows
     strata: Levels | None
     observations: Observations
     coefficients: CoefficientPriors
@@ -77,8 +41,22 @@ class Model:
         return self.spec.likelihood
 
     @property
+    def predictor(self) -> Predictor:
+        """The first, which the formula's right side gives."""
+        return next(iter(self.predictors.values()))
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The fitted rows, with the predictors stacked."""
+        return Rows.stacked([*self.blocks.values()])
+
+    @cached_property
     def terms(self) -> tuple[Term, ...]:
-        return self.predictor.terms
+        return tuple(term for predictor in self.predictors.values() for term in predictor.terms)
+
+    @property
+    def design_names(self) -> tuple[str, ...]:
+        return tuple(name for one in self.predictors.values() for name in one.design.names)
 
     @cached_property
     def coefficient_names(self) -> tuple[str, ...]:
@@ -86,7 +64,7 @@ class Model:
         taken = {entry.name for entry in self.hypers.entries}
         taken |= {f"{term.name}.sd" for term in self.terms}
         taken |= {"nu0"} if self.hypers.pooling else set()
-        return tuple(f"`{name}`" if name in taken else name for name in self.predictor.design.names)
+        return tuple(f"`{name}`" if name in taken else name for name in self.design_names)
 
     @cached_property
     def structured(self) -> tuple[Term, ...]:
@@ -114,6 +92,15 @@ class Model:
     def drift(self) -> Floats | None:
         """How the coefficients move with the family's first hyperparameter, if they do."""
         return self.family.drift(self.observations, self.rows.design)
+
+    def predictor_columns(self, terms: Sequence[Term]) -> tuple[str, ...]:
+        """The columns that η needs, where it has only these latent terms."""
+        predictors = (predictor.with_only(terms) for predictor in self.predictors.values())
+        return tuple(dict.fromkeys(name for predictor in predictors for name in predictor.columns))
+
+    def rows_of(self, table: pd.DataFrame, terms: Sequence[Term]) -> Rows:
+        """Any table as the fitted rows were read, with only these latent terms."""
+        return Rows.stacked([one.with_only(terms).rows(table) for one in self.predictors.values()])
 
     def family_theta(self, theta: Floats) -> Floats:
         return theta[..., : self.hypers.family_size]

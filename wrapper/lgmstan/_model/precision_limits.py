@@ -6,10 +6,12 @@ import numpy as np
 
 from .._columns import LARGEST_VALUE
 from .._errors import InputError
-from .._families import Observations
+from .._families import Family, Observations
 from .._priors.transforms import IDENTITY
 from .._types import Floats
-from .model import Predictor, Rows
+from .predictor import Predictor
+from .rows import Rows
+from .spec import Spec
 from .terms import Term, TermRows
 
 # How many powers of ten from 1 a parameter's natural size may lie.
@@ -19,8 +21,13 @@ _MOST_DECADES_IN_A_FIELD = 70
 _MOST_DECADES_IN_A_CHAIN = 35  # of a Gaussian model with an rw1 or ar1
 
 
-def refuse_beyond_precision(predictor: Predictor, rows: Rows, observations: Observations) -> None:
-    family, response = predictor.spec.likelihood, repr(predictor.spec.parsed.response.label)
+def refuse_beyond_precision(
+    spec: Spec,
+    predictors: dict[str, Predictor],
+    blocks: dict[str, Rows],
+    observations: Observations,
+) -> None:
+    family, response = spec.likelihood, repr(spec.parsed.response.label)
     if (total := observations.y.sum()) > family.largest_total:
         raise InputError(
             f"The counts in {response} add up to {total:.3g}. Past {family.largest_total:g}, "
@@ -34,10 +41,20 @@ def refuse_beyond_precision(predictor: Predictor, rows: Rows, observations: Obse
             f"All of {response} is below {1 / LARGEST_VALUE:g}. Squares of such numbers "
             "underflow: use smaller units."
         )
-    eta = _decades(values - rows.offset - np.median(values - rows.offset)) if has_units else 0.0
+    for name, predictor in predictors.items():
+        rows, eta, noise = blocks[name], 0.0, 0.0
+        if has_units and name == family.predictors[0]:
+            eta = _decades(values - rows.offset - np.median(values - rows.offset))
+            noise = eta + _decades(observations.weight) / 2
+        _check_predictor(family, predictor, rows, eta=eta, noise=noise)
+
+
+def _check_predictor(
+    family: Family, predictor: Predictor, rows: Rows, *, eta: float, noise: float
+) -> None:
+    """`eta` and `noise` are the natural sizes of η and of the noise sd, in powers of ten."""
     for name, column in zip(predictor.design.names, rows.design.T, strict=True):
         _require_within(_MOST_DECADES, eta - _decades(column), f"the coefficient {name!r}")
-    noise = eta + _decades(observations.weight) / 2 if has_units else 0.0
     for term in predictor.terms:
         is_chain = family.is_conjugate and term.spec.model in ("rw1", "ar1")
         if term.structure:

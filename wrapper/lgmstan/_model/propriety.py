@@ -89,7 +89,7 @@ def _refuse_endless_shape(model: Model) -> None:
 
 def _constant_strata(model: Model) -> Bools:
     observations = model.observations
-    y = model.family.rough_predictor(observations) - model.rows.offset
+    y = model.family.split(model.family.rough_predictor(observations) - model.rows.offset)[0]
     example = np.empty(observations.strata)
     example[observations.stratum] = y
     return observations.stratum_totals(np.abs(y - example[observations.stratum])) == 0

@@ -58,7 +58,7 @@ class RoughFit:
         offset: Floats,
         terms: dict[str, TermRows],
     ) -> Self:
-        rough = family.rough_predictor(observations) - offset
+        rough = family.split(family.rough_predictor(observations))[0] - offset
         basis, weight = np.linalg.qr(design)[0], observations.weight / observations.weight.max()
         residuals = rough - basis @ (basis.T @ rough)
         sizes = {
@@ -67,6 +67,12 @@ class RoughFit:
         }
         level, spread = family.level(observations, offset), float(rough.std())
         return cls(design, terms, *level, spread, residuals, sizes, weight * residuals, weight)
+
+    @classmethod
+    def at_level(cls, center: float, design: Floats, terms: dict[str, TermRows]) -> Self:
+        """Where one response says too little of η to show more than its level."""
+        zeros, sizes = np.zeros(len(design)), dict.fromkeys(terms, 0.0)
+        return cls(design, terms, center, 0.0, 0.0, zeros, sizes, zeros, np.ones(len(design)))
 
     @classmethod
     def _of_events(cls, events: Events, design: Floats, terms: dict[str, TermRows]) -> Self:

@@ -65,6 +65,11 @@ class Scales:
         spread = max(fit.spread or left, least)
         return cls(fit, fit.center_error, spread, max(left, least), noise, loudest)
 
+    @classmethod
+    def without_units(cls, fit: RoughFit) -> Self:
+        """Of a predictor after the first, where a change of 1 is a large one."""
+        return cls(fit, fit.center_error, 1.0, 1.0, math.nan, math.nan)
+
     def widened(self, factor: float) -> Self:
         sizes = ("center_error", "spread", "residual", "noise", "loudest_noise", "width")
         return replace(self, **{name: factor * getattr(self, name) for name in sizes})

@@ -6,7 +6,15 @@ from typing import Any
 from .._arguments import flag, plain, settings
 from .._errors import InputError, require_choice
 from .._families import Family, family_named
-from .._formula import RULES, Expression, Formula, parse_formula
+from .._formula import (
+    RULES,
+    Expression,
+    Formula,
+    LatentSpec,
+    RightSide,
+    parse_formula,
+    parse_right_side,
+)
 from .._latent import plain_graphs
 
 COLUMN_ARGUMENTS = ("strata", "weights", "scale", "exposure", "se", "trials")
@@ -32,6 +40,7 @@ class Spec:
     fixed: dict[str, Any] = field(default_factory=dict)
     priors: str = "documented"
     zeros: str = "error"
+    formulas: dict[str, str] = field(default_factory=dict)  # of the predictors after the first
     hierarchical: dict[str, Any] | None = None  # hierarchical_normal's own arguments
     rules: int = RULES  # a lower one keeps the formulas and scaled priors of what a release stored
 
@@ -59,6 +68,26 @@ class Spec:
     @property
     def parsed(self) -> Formula:
         return parse_formula(self.formula, self.rules)
+
+    @property
+    def right_sides(self) -> dict[str, RightSide]:
+        """Of each of the family's predictors. One with no formula is an intercept."""
+        first, *further = self.likelihood.predictors
+        return {first: self.parsed} | {
+            name: parse_right_side(self.formulas.get(name, "~ 1"), f"{name}.", self.rules)
+            for name in further
+        }
+
+    @property
+    def predictor_columns(self) -> tuple[str, ...]:
+        sides = self.right_sides.values()
+        return tuple(dict.fromkeys(name for side in sides for name in side.predictor_columns))
+
+    @property
+    def latent(self) -> tuple[LatentSpec, ...]:
+        """The latent terms of every predictor, as written."""
+        sides = self.right_sides.values()
+        return tuple(side.prefixed(term) for side in sides for term in side.latent)
 
     @property
     def weight_label(self) -> str | None:
@@ -102,6 +131,9 @@ class Spec:
             raise InputError("pool_strata=True needs strata, and a family that takes them.")
         if self.zeros != "error" and not family.has_zeros_rule:
             raise InputError(f"zeros={self.zeros!r} is for the fmri family, not {family.name}.")
+        for name in self.formulas:
+            if name not in family.predictors[1:]:
+                raise InputError(f"The {family.name} family takes no formula for {name!r}.")
         self._check_response(family)
 
     def _check_response(self, family: Family) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._columns import Levels, as_numbers, refuse_rows
-from .._errors import InputError, require_choice, unknown
+from .._errors import InputError, require_choice
 from .._formula import LARGEST_ORDER, Design, LatentSpec
 from .._latent import PRECISION, STRUCTURES, Structure, settled_graph
 from .._limits import STORED_DRAWS
@@ -165,20 +165,11 @@ class Term:
         return index.astype(int) - 1
 
 
-def learn_terms(spec: Spec, fitted: pd.DataFrame, every_row: pd.DataFrame) -> tuple[Term, ...]:
-    written, graphs = spec.parsed.latent_in(fitted), spec.graphs or {}
-    names = [term.name for term in written]
-    for name in graphs:
-        if name not in names:
-            raise InputError(f"graphs names no term. {unknown('latent term', name, names)}")
-    return tuple(Term.learn(term, fitted, every_row, graphs.get(term.name)) for term in written)
-
-
 def with_graphs_settled(spec: Spec, table: pd.DataFrame) -> Spec:
     """Matches each graph to the whole table once, so that all parts of it share one numbering."""
     if not spec.graphs or spec.rules < 3:
         return spec
-    columns = {term.name: term.groups[0] for term in spec.parsed.latent}
+    columns = {term.name: term.groups[0] for term in spec.latent}
     graphs = {
         name: settled_graph(graph, select(table, [columns[name]]).iloc[:, 0])
         if name in columns
@@ -193,7 +184,7 @@ def require_room_for_maps(spec: Spec, draws: int) -> None:
     sizes = {name: len(graph["regions"]) for name, graph in (spec.graphs or {}).items()}
     values = sum(
         sizes[term.name] * (1 + STRUCTURES[term.model].has_nugget)
-        for term in spec.parsed.latent
+        for term in spec.latent
         if term.name in sizes and term.model in STRUCTURES
     )
     STORED_DRAWS.check(draws * values)

@@ -22,7 +22,7 @@ from .._types import Floats, Ints
 from . import grid
 from .estimates import Layout
 from .nesting import Nesting
-from .prediction import Target, link, predictor_columns, unit_conditions
+from .prediction import Target, link, unit_conditions
 from .randomness import Randomness
 from .selection import selected_terms
 
@@ -80,15 +80,15 @@ class Question:
         )
         if terms is None and groups and over == "grid":
             used = tuple(term for term in used if chosen.issuperset(term.spec.groups))
-        columns = predictor_columns(model, used)
+        columns = model.predictor_columns(used)
         for name in named:
             if name not in columns:
-                if name in predictor_columns(model, model.terms):
+                if name in model.predictor_columns(model.terms):
                     raise InputError(
                         f"{name!r} enters only through latent terms that are left out. Name their "
                         "other groups in by=, or the terms in terms=."
                     )
-                raise unknown("column in the predictor", name, model.spec.parsed.predictor_columns)
+                raise unknown("column in the predictor", name, model.spec.predictor_columns)
         return cls(factors, within, grid.read_at(model, at, columns), over, kind, used)
 
 
@@ -109,7 +109,7 @@ def _grids(
         return lambda cell: (cell.merge(rows, how="cross"), weights)
     averaged = {
         name: others[name] if name in others else grid.averaged_values(model, name)
-        for name in predictor_columns(model, question.terms)
+        for name in model.predictor_columns(question.terms)
         if name not in named
     }
     return lambda cell: grid.reference_grid(

@@ -1,7 +1,7 @@
 """Draws for rows of a table, a few rows at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -28,12 +28,6 @@ KINDS = ("mean", "link", "observation")
 Outcome = Callable[[Observations, Floats, Floats], Floats]
 
 
-def predictor_columns(model: Model, terms: Sequence[Term]) -> tuple[str, ...]:
-    """The columns that η needs, where it has only these latent terms."""
-    latent = tuple(term.spec for term in terms)
-    return replace(model.spec.parsed, latent=latent).predictor_columns
-
-
 def unit_conditions(model: Model, count: int) -> Observations:
     """Rows of weight 1, for an outcome that does not depend on the weights or the strata."""
     own = model.observations
@@ -53,7 +47,7 @@ def _with_conditions(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
     if not formula.failures:
         return table
     name, failures = formula.response.column, formula.failures
-    if name and name not in formula.predictor_columns and {name, *table} >= {*failures.columns}:
+    if name and name not in spec.predictor_columns and {name, *table} >= {*failures.columns}:
         # In cbind(y, n - y) the successes cancel, so new rows need only n.
         none, one = (failures.evaluate(table.assign(**{name: y}), finite=False) for y in (0, 1))
         if np.array_equal(none, one + 1, equal_nan=True):
@@ -100,7 +94,7 @@ class Target:
         conditions = spec.observation_columns if conditioned else ()
         if conditioned:
             table = _with_conditions(spec, table)
-        table = select(table, (*predictor_columns(model, terms), *conditions))
+        table = select(table, (*model.predictor_columns(terms), *conditions))
         is_complete = complete_rows(table, table.columns, "get no prediction")
         if not is_complete.any():
             raise InputError("There is no complete row to predict.")
@@ -108,7 +102,7 @@ class Target:
         observations = unit_conditions(model, len(complete))
         if conditioned:
             observations = read_conditions(spec, complete, model.strata, observations.constants)
-        rows = replace(model.predictor, terms=tuple(terms)).rows(complete)
+        rows = model.rows_of(complete, terms)
         effects = {t.name: _effects(posterior, t, complete, rows, randomness) for t in terms}
         return cls(posterior, table.index, np.flatnonzero(is_complete), rows, observations, effects)
 
@@ -129,7 +123,8 @@ class Target:
         """Each grouping in which some rows have an unknown label, with its levels and the rows."""
         for term in self.posterior.model.terms:
             if term.name in self.effects and term.levels and not term.structure:
-                unseen = self.positions[self.rows.terms[term.name].unit >= term.units]
+                unit = self.rows.terms[term.name].unit[: len(self.rows)]
+                unseen = self.positions[unit >= term.units]
                 if unseen.size:
                     yield term, term.levels, self.index[unseen]
 
@@ -162,8 +157,9 @@ def _effects(
     return np.concatenate([known, *new], axis=2)
 
 
-def link(_: Observations, eta: Floats, __: Floats) -> Floats:
-    return eta
+def link(observations: Observations, eta: Floats, _: Floats) -> Floats:
+    """Of the first predictor."""
+    return eta[..., : len(observations.y)]
 
 
 def new_responses(model: Model, rng: np.random.Generator) -> Outcome:

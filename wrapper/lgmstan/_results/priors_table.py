@@ -18,11 +18,12 @@ def priors_table(model: Model) -> pd.DataFrame:
 
 
 def _coefficients(model: Model) -> Iterator[_Row]:
-    priors, has_intercept = model.coefficients, model.predictor.design.has_intercept
+    priors, designs = model.coefficients, (one.design for one in model.predictors.values())
+    intercepts = {design.names[0] for design in designs if design.has_intercept}
     for position, name in enumerate(model.coefficient_names):
         param, on = [float(priors.mean[position]), float(priors.precision[position])], name
         if np.count_nonzero(priors.contrast[position]) > 1:
-            on += _basis_note(is_intercept=has_intercept and not position)
+            on += _basis_note(is_intercept=name in intercepts)
         yield (name, "normal", param, on) if param[1] else (name, "flat", [], on)
 
 

@@ -26,17 +26,15 @@ def weakened(model: Model, *, keep_given: bool = False) -> Model:
     Raises:
         InputError: if the data have no scale, or such priors no posterior.
     """
-    rows, given = model.rows, model.coefficients
-    defaults = Defaults(
-        model.spec, model.observations, rows.design, rows.offset, rows.terms, True, _WIDTH, RULES
-    )
+    given = model.coefficients
+    defaults = Defaults(model.spec, model.observations, model.blocks, True, _WIDTH, RULES)
     is_kept = given.given & keep_given
     kept = {
         name: {"mean": given.mean[position], "prec": given.precision[position]}
-        for position, name in enumerate(model.predictor.design.names)
+        for position, name in enumerate(model.design_names)
         if is_kept[position]
     }
-    wide = coefficient_priors(model.predictor.design, kept, defaults)
+    wide = coefficient_priors(model.predictors, kept, defaults)
     changed = replace(model, coefficients=wide, hypers=_hypers(model, defaults, keep_given))
     flat = replace(wide, precision=wide.precision * is_kept)
     try:
@@ -61,7 +59,7 @@ def _hypers(model: Model, defaults: Defaults, keep_given: bool) -> Hyperparamete
             joint[term.name] = now.joint[term.name]
         elif any(entry.fixed for entry in of_term):
             # A wider Wishart would hold small sds up all the more.
-            joint[term.name] = defaults.scales.widened(_WIDTH**-2).wishart(term)
+            joint[term.name] = defaults.scales_for(term).widened(_WIDTH**-2).wishart(term)
         elif isinstance(prior, Lkj):
             joint[term.name] = replace(prior, sds=tuple(map(_long_tailed, prior.sds)))
     return replace(now, entries=entries, joint=joint)
