@@ -10,7 +10,7 @@ from .labels import MERGED, merged_spellings
 
 def table(cells: dict[str, pa.Array], decimal: str | None, usual: str | None) -> pd.DataFrame:
     """`decimal` is the mark that the user gave, and `usual` the one that the format suggests."""
-    values = {name: _narrow(_without(own, spelt.MISSING_NUMBER)) for name, own in cells.items()}
+    values = {name: _narrow(_without(raw, spelt.MISSING_NUMBER)) for name, raw in cells.items()}
     marks = {name: _mark(column, decimal) for name, column in values.items()}
     shown = set(marks.values())
     # Where 1.234 or 1,234 is all that a column shows, the other columns may settle it.

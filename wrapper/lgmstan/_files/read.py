@@ -27,7 +27,8 @@ def read_table(
     Args:
         path: a local file.
         encoding: a text file's encoding, such as "cp1251". By default, what its byte-order mark
-            says, else UTF-8, else cp1252 with a warning.
+            says, else UTF-8, else cp1252 with a warning. It also overrides what a Stata, SPSS or
+            SAS file declares.
         delimiter: the character between a text file's fields. Detected by default.
         decimal: "." or ","; the other then separates thousands. Detected by default.
         sheet: the name of a workbook's sheet. Needed when several hold anything.
