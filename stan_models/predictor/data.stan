@@ -1,5 +1,5 @@
 // The linear predictor: eta = eta_offset + X * beta + latent terms.
-int<lower=0> N;                       // rows
+int<lower=0> N;                       // rows; with several predictors, a block of rows for each
 int<lower=0> P;                       // fixed effects
 matrix[N, P] X;
 vector[N] eta_offset;

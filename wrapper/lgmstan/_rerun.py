@@ -51,13 +51,15 @@ def _inherited(first: Spec, changes: Arguments, table: pd.DataFrame) -> Argument
     arguments = {name: stored[name] for name in MODEL_ARGUMENTS}
     wanted = arguments | changes
     formula, family = parse_formula(wanted["formula"]), family_named(wanted["family"])
-    maps = [t.name for t in formula.latent if _needs_graph(t.model)]
-    graphs = {name: graph for name, graph in (arguments["graphs"] or {}).items() if name in maps}
-    arguments["graphs"] = graphs or None
+    latent = formula.latent
     if family.name != first.family:
         arguments["link"] = None
     else:
         arguments["formulas"] = first.formulas
+        latent += first.latent[len(first.parsed.latent) :]
+    maps = [t.name for t in latent if _needs_graph(t.model)]
+    graphs = {name: graph for name, graph in (arguments["graphs"] or {}).items() if name in maps}
+    arguments["graphs"] = graphs or None
     if wanted["strata"] is None:
         arguments["pool_strata"] = False
 

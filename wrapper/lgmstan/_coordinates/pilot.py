@@ -129,8 +129,11 @@ def _curvature(model: Model, eta: Floats, theta: Floats) -> Floats:
     step = 0.02 / np.sqrt(rough)
     if family.link != IDENTITY:
         step = np.minimum(step, 0.02)
+    # A row's likelihood depends on all its predictors, so they move one at a time.
+    moves = step * np.eye(model.rows.blocks).repeat(len(model.rows), axis=1)
     below, at, above = (
-        family.log_likelihood(observations, eta + shift, theta) for shift in (-step, 0, step)
+        family.log_likelihood(observations, eta + sign * moves, theta).ravel()
+        for sign in (-1, 0, 1)
     )
     return np.fmax((2 * at - below - above) / step**2, 1e-3 * rough)
 

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -52,7 +53,7 @@ class Family(ABC):
     is_stratified: ClassVar[bool] = False  # each stratum may have a `prec`
     is_censored: ClassVar[bool] = False
     has_zeros_rule: ClassVar[bool] = False
-    is_conjugate: ClassVar[bool] = False  # normal effects can be integrated out
+    is_conjugate: ClassVar[bool] = False  # one predictor, whose normal effects integrate out
     is_count: ClassVar[bool] = False  # whole numbers, whose mean is in proportion to the weight
     is_additive: ClassVar[bool] = False  # rows with one η add up: responses, and weights
     levels_off: ClassVar[bool] = False  # the likelihood tends to a constant as η → -∞
@@ -77,6 +78,14 @@ class Family(ABC):
             )
         return self
 
+    def with_predictors(self, parameters: Collection[str]) -> "Family":
+        """The family in which these have formulas. One that takes a formula in place of a
+        hyperparameter returns another family, so a model without that formula pays nothing."""
+        for name in parameters:
+            if name not in self.predictors[1:]:
+                raise InputError(f"The {self.name} family takes no formula for {name!r}.")
+        return self
+
     def program(self, observations: Observations) -> str:
         return self.name
 
@@ -94,8 +103,8 @@ class Family(ABC):
     def check_rows(self, observations: Observations, name: str, index: pd.Index) -> None:  # noqa: B027
         """Checks responses against their weights and censoring."""
 
-    def open_ends(self, observations: Observations) -> OpenEnds | None:
-        """None where every response bounds its η on both sides."""
+    def open_ends(self, observations: Observations, predictor: str) -> OpenEnds | None:
+        """None where every response bounds this predictor on both sides."""
         return None
 
     def stan_data(self, observations: Observations) -> dict[str, Any]:

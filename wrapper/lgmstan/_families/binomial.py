@@ -54,7 +54,7 @@ class Binomial(Family):
             )
         refuse_rows(y > trials, index, f"{name!r} exceeds the number of trials", cure)
 
-    def open_ends(self, observations: Observations) -> OpenEnds:
+    def open_ends(self, observations: Observations, predictor: str) -> OpenEnds:
         return OpenEnds(
             observations.y == 0,
             observations.y == observations.weight,

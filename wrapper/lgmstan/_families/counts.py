@@ -24,7 +24,7 @@ class CountFamily(Family):
         cure = f"The {self.name} family takes 0, 1, 2, ...; for a rate, pass exposure=."
         refuse_rows((y < 0) | (y % 1 != 0), index, f"{name!r} is not a count", cure)
 
-    def open_ends(self, observations: Observations) -> OpenEnds:
+    def open_ends(self, observations: Observations, predictor: str) -> OpenEnds:
         is_zero = observations.y == 0
         return OpenEnds(is_zero, np.zeros_like(is_zero), "Every count is 0")
 

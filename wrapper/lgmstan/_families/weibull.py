@@ -43,7 +43,7 @@ class WeibullSurv(CensorableFamily):
                 )
             )
 
-    def open_ends(self, observations: Observations) -> OpenEnds:
+    def open_ends(self, observations: Observations, predictor: str) -> OpenEnds:
         assert observations.censoring
         censoring = observations.censoring
         event, (lower, _) = censoring.event, censoring.interval(observations.y)

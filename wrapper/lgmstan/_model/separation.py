@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from .._errors import listing
+from .._families.base import OpenEnds
 from .._types import Bools, Floats, Ints
 from .model import Model
 
@@ -41,10 +42,18 @@ def separation_warning(model: Model) -> str | None:
 
 
 def separation_along(model: Model, columns: Floats, names: Sequence[str]) -> Separation | None:
-    """Among the changes of η that `columns` span. They have an entry for each fitted row."""
-    ends = model.family.open_ends(model.observations)
-    if ends is None or not columns.size:
-        return None
+    """Among the changes of η that `columns` span. Each column moves one predictor."""
+    family = model.family
+    for predictor, block in zip(family.predictors, family.split(columns.T), strict=True):
+        ends = family.open_ends(model.observations, predictor)
+        if ends and block.size and (found := _separation(model, ends, block.T, names)):
+            return found
+    return None
+
+
+def _separation(
+    model: Model, ends: OpenEnds, columns: Floats, names: Sequence[str]
+) -> Separation | None:
     side, tells = ends.above.astype(int) - ends.below, ~(ends.above & ends.below)
     if not side.any():
         return None

@@ -56,12 +56,16 @@ class Spec:
             if getattr(self, name) not in (None, expression.label):
                 raise InputError(f"The formula and {name}= name different columns. Give one.")
             object.__setattr__(self, name, expression.label)
-        if self.likelihood is family_named(self.family):  # naming the only link changes nothing
+        if self._linked_family is family_named(self.family):  # naming the only link changes nothing
             object.__setattr__(self, "link", None)
         self._check_against(self.likelihood)
 
     @property
     def likelihood(self) -> Family:
+        return self._linked_family.with_predictors(self.formulas)
+
+    @property
+    def _linked_family(self) -> Family:
         family = family_named(self.family)
         return family if self.link is None else family.with_link(self.link)
 
@@ -131,9 +135,6 @@ class Spec:
             raise InputError("pool_strata=True needs strata, and a family that takes them.")
         if self.zeros != "error" and not family.has_zeros_rule:
             raise InputError(f"zeros={self.zeros!r} is for the fmri family, not {family.name}.")
-        for name in self.formulas:
-            if name not in family.predictors[1:]:
-                raise InputError(f"The {family.name} family takes no formula for {name!r}.")
         self._check_response(family)
 
     def _check_response(self, family: Family) -> None:

@@ -40,7 +40,8 @@ def binned_shares(posterior: Posterior, rng: np.random.Generator, bins: int) -> 
     place = np.arange(len(observations.y)) * bins // len(observations.y)
     for eta, theta in _predictors(posterior, model.rows):
         made = model.family.simulate(rng, observations, eta, theta)
-        order = np.lexsort((rng.random(len(eta)), eta))  # ties must not follow the rows' order
+        first = model.family.split(eta)[0]
+        order = np.lexsort((rng.random(len(first)), first))  # ties must not follow the rows' order
         series = (model.family.mean(observations, eta, theta), observations.y, made)
         shares.append([np.bincount(place, own[order]) / np.bincount(place) for own in series])
     return np.swapaxes(shares, 0, 1)

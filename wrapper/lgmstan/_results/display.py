@@ -29,6 +29,7 @@ def _heading(run: Run) -> list[str]:
     model, options, record = run.posterior.model, run.options, run.record
     link = f" ({model.spec.link})" if model.spec.link else ""
     title = f"{model.family.name}{link}: {model.spec.formula}"
+    title += "".join(f", {name} {formula}" for name, formula in model.spec.formulas.items())
     if (success := success_level(model.spec, model.source)) is not None:
         title += f", where a success is {success!r}"
     if call := model.spec.hierarchical:

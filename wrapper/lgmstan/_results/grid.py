@@ -35,25 +35,33 @@ def read_at(model: Model, at: Mapping[str, Any] | None, columns: Sequence[str]) 
             for term in model.terms
             if len(term.spec.groups) == 1 and not term.structure  # which can be asked for new times
         }
-        if levels := (groupings | model.predictor.design.factors).get(name):
+        if levels := (groupings | _fixed_factors(model)).get(name):
             levels.codes(chosen[name].to_frame(name), name)  # refuses an unseen level
     return chosen
 
 
+def _fixed_factors(model: Model) -> dict[str, Levels]:
+    designs = (predictor.design for predictor in model.predictors.values())
+    return {name: levels for design in designs for name, levels in design.factors.items()}
+
+
+def _is_fixed(model: Model, name: str) -> bool:
+    return any(name in predictor.formula.fixed.columns for predictor in model.predictors.values())
+
+
 def _is_factor(model: Model, name: str) -> bool:
-    designs = [model.predictor.design, *(term.slopes for term in model.terms if term.slopes)]
-    if any(name in design.factors for design in designs):
+    slopes = (term.slopes for term in model.terms if term.slopes)
+    if name in _fixed_factors(model) or any(name in design.factors for design in slopes):
         return True
     if any(name in term.spec.groups for term in model.terms):
-        return name not in model.spec.parsed.fixed.columns
+        return not _is_fixed(model, name)
     # Text can also enter through a comparison.
     return not pd.api.types.is_numeric_dtype(model.source[name].infer_objects())
 
 
 def _distinct(model: Model, name: str) -> pd.Series:
     """In the order of the levels. A group counts even if none of its rows has a response."""
-    is_fixed = name in model.spec.parsed.fixed.columns
-    table = model.source[[name]].iloc[model.fitted if is_fixed else model.kept]
+    table = model.source[[name]].iloc[model.fitted if _is_fixed(model, name) else model.kept]
     codes, _ = Levels.read(table, [name])
     return table[name].iloc[np.unique(codes, return_index=True)[1]]
 
@@ -73,7 +81,7 @@ def shown_values(model: Model, name: str) -> pd.Series:
 def averaged_values(model: Model, name: str) -> pd.Series:
     """A factor's levels, or a covariate's mean. A fixed effect with two values is a factor."""
     values = _distinct(model, name)
-    if _is_factor(model, name) or (len(values) == 2 and name in model.spec.parsed.fixed.columns):
+    if _is_factor(model, name) or (len(values) == 2 and _is_fixed(model, name)):
         return values
     return pd.Series([as_numbers(model.source, name)[model.fitted].mean()])
 
@@ -99,9 +107,10 @@ def reference_grid(
     η is a sum of parts, so factors that share no part are varied one set at a time, around a
     base row. Ten factors then take tens of rows, not millions.
     """
-    formula = model.spec.parsed
-    parts: list[Collection[str]] = [*formula.fixed.column_sets, *nesting.families]
-    parts += [offset.columns for offset in formula.offsets] + [term.spec.columns for term in terms]
+    parts: list[Collection[str]] = []
+    for formula in model.spec.right_sides.values():
+        parts += [*formula.fixed.column_sets, *(offset.columns for offset in formula.offsets)]
+    parts += [*nesting.families, *(term.spec.columns for term in terms)]
     varied = {name for name in values if len(values[name]) > 1 or name in nesting.parents}
     sets: list[set[str]] = []
     for part in filter(None, map(varied.difference(named).intersection, parts)):

@@ -22,7 +22,7 @@ from .._types import Floats, Ints
 from . import grid
 from .estimates import Layout
 from .nesting import Nesting
-from .prediction import Target, link, unit_conditions
+from .prediction import Outcome, Target, link, unit_conditions
 from .randomness import Randomness
 from .selection import selected_terms
 
@@ -128,17 +128,24 @@ def _joint_means(posterior: Posterior, question: Question, grids: Sequence[Grid]
     target = Target.of(posterior, table, question.terms, randomness, conditioned=conditioned)
     if question.over == "grid" and (unseen := next(target.unseen_groups(), None)):
         raise InputError(f"The data has no such group of {unseen[0].name!r}.")
-    totals = np.zeros((len(grids), len(posterior)))
-    for positions, values in target.chunks(family.mean if by_row else link):
-        for cell in np.unique(cells[positions]):
-            totals[cell] += (weights[positions] * (cells[positions] == cell)) @ values
-    if by_row or question.kind == "link":
+
+    def averaged(outcome: Outcome) -> Floats:
+        totals = np.zeros((len(grids), len(posterior)))
+        for positions, values in target.chunks(outcome):
+            for cell in np.unique(cells[positions]):
+                totals[cell] += (weights[positions] * (cells[positions] == cell)) @ values
         return totals
-    return np.array([_transformed(posterior, *pair) for pair in zip(totals, tables, strict=True)])
+
+    if by_row or question.kind == "link":
+        return averaged(family.mean if by_row else link(posterior.model))
+    blocks = range(len(family.predictors))
+    etas = np.stack([averaged(link(posterior.model, block)) for block in blocks], axis=-1)
+    return np.array([_transformed(posterior, *pair) for pair in zip(etas, tables, strict=True)])
 
 
 def _transformed(posterior: Posterior, eta: Floats, rows: pd.DataFrame) -> Floats:
-    """A mean that depends on the noise is taken at weight 1, and averaged over the strata."""
+    """From draws by predictors. A mean that depends on the noise is taken at weight 1, and
+    averaged over the strata."""
     model, name = posterior.model, posterior.model.spec.strata
     strata = np.arange(model.observations.strata if model.family.mean_needs_weight else 1)
     if model.family.mean_needs_weight and model.strata and name and name in rows:
@@ -146,7 +153,7 @@ def _transformed(posterior: Posterior, eta: Floats, rows: pd.DataFrame) -> Float
     conditions = replace(unit_conditions(model, len(strata)), stratum=strata)
     theta = model.family_theta(posterior.parameters.theta)
     with np.errstate(over="ignore"):
-        return model.family.mean(conditions, eta[:, None], theta).mean(axis=1)
+        return model.family.mean(conditions, eta.repeat(len(strata), axis=1), theta).mean(axis=1)
 
 
 def _means(

@@ -157,9 +157,9 @@ def _effects(
     return np.concatenate([known, *new], axis=2)
 
 
-def link(observations: Observations, eta: Floats, _: Floats) -> Floats:
-    """Of the first predictor."""
-    return eta[..., : len(observations.y)]
+def link(model: Model, block: int = 0) -> Outcome:
+    """The η of one predictor."""
+    return lambda _, eta, __: model.family.split(eta)[block]
 
 
 def new_responses(model: Model, rng: np.random.Generator) -> Outcome:
@@ -176,7 +176,7 @@ def prediction_table(
 ) -> pd.DataFrame:
     require_choice("kind of prediction", kind, KINDS)
     model, randomness = posterior.model, Randomness.of(posterior, seed)
-    outcome: Outcome = link if kind == "link" else model.family.mean
+    outcome: Outcome = link(model) if kind == "link" else model.family.mean
     if kind == "observation":
         outcome = new_responses(model, randomness.for_rows(new))
     table = model.source.iloc[model.kept] if new is None else new

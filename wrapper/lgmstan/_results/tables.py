@@ -70,7 +70,7 @@ def group_means(posterior: Posterior, term: Term) -> pd.DataFrame:
     if term.levels is None:
         raise InputError(f"{term.name!r} is an index of effects, not a grouping. See random().")
     observations, family = model.observations, model.family
-    unit, effects = model.rows.terms[term.name].unit, posterior.effects(term)
+    unit, effects = model.rows.terms[term.name].unit[: len(model.rows)], posterior.effects(term)
     sizes = np.bincount(unit, minlength=term.units)
     weights = np.bincount(unit, observations.weight, term.units)
     weights[sizes == 0] = np.nan

@@ -71,7 +71,7 @@ def to_json(data: dict[str, Any]) -> str:
 def _fixed_effects(model: Model, condensed: Condensed) -> dict[str, Any]:
     prior, rows = model.coefficients, condensed.rows
     return {
-        "N": len(rows),
+        "N": len(rows.offset),
         "P": len(prior.mean),
         "X": rows.design,
         "eta_offset": rows.offset,

@@ -70,9 +70,12 @@ def _columns(model: Model) -> list[list[Any]]:
     columns += [("the offset", rows.offset), ("the response", model.observations.y)]
     for name, term in rows.terms.items():
         columns += [(name, own) for own in (term.unit, *term.loading.T)]
-    weights = np.cos(np.arange(len(rows)))
+    weights = np.cos(np.arange(len(rows.offset)))
     return [
-        [name, *(float(np.mean(own)) for own in (np.abs(values), values, weights * values))]
+        [
+            name,
+            *(float(np.mean(x)) for x in (np.abs(values), values, weights[: len(values)] * values)),
+        ]
         for name, values in columns
     ]
 

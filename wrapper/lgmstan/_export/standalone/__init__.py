@@ -20,6 +20,7 @@ def standalone_program(model: Model) -> Standalone:
     family, terms = model.family.name, model.terms
     if family not in ("gaussian", "tstrata", "fmri", "fmrisurv"):
         raise no_program(f"none is written for the {family} family")
+    require(len(model.predictors) == 1, "they take one formula")
     require(not model.rows.offset.any(), "they take no offset")
     require(model.spec.se is None, "they take no se")
     if family != "gaussian":
