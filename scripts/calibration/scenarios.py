@@ -17,18 +17,21 @@ from .laws import (
 from .priors import Prior, loggamma
 from .simulation import Scenario
 from .structured import Autoregression, Besag, Bym2, Walk
-from .terms import Iid, Iidkd, Lkj, LkjSlopes, Nested, Slopes
+from .terms import Iid, Iidkd, Lkj, LkjSlopes, Nested, Slopes, Sum
 
 _RIGHT = Censoring((Event.RIGHT,))
 _EVERY_EVENT = Censoring(tuple(Event), truncated=True)
 _HALF_NORMAL, _HALF_T = Prior("halfnormal", (0.7,)), Prior("halft", (4, 0.5))
 _UNEVEN = (1, 2, 3, 6, 7, 11, 12, 14)
+_TREND, _SEASON = Walk(tuple(range(1, 25))), Walk(order=2, cyclic=True, scaled=True, name="h")
 
 _ALL = (
     Scenario("gaussian", 10, Gaussian()),
     Scenario("gaussian, iid", 10, Gaussian(), Iid(4)),
     Scenario("gaussian, slopes", 30, Gaussian(), Slopes(6)),
     Scenario("gaussian, iidkd 4", 48, Gaussian(), Iidkd(6, order=4)),
+    # Long enough for gaussian_crossed.stan, with too many units for gaussian_marginal.stan.
+    Scenario("gaussian, crossed, slopes", 3000, Gaussian(), Sum(Slopes(60), Iid(49, name="h"))),
     Scenario("gaussian, strata", 18, Gaussian(strata=3)),
     Scenario("gaussian, pooled, iid", 30, Gaussian(strata=5, pooled=True), Iid(5)),
     Scenario(
@@ -78,9 +81,11 @@ _ALL = (
     Scenario("rw1, uneven, gaussian", 12, Gaussian(), Walk(_UNEVEN)),
     Scenario("rw2, uneven, gaussian", 16, Gaussian(), Walk(_UNEVEN, order=2)),
     Scenario("rw2, cyclic, binomial", 16, Binomial(), Walk(order=2, cyclic=True, scaled=True)),
+    Scenario("rw1 and cyclic rw2, gaussian", 24, Gaussian(), Sum(_TREND, _SEASON)),
     Scenario("ar1, gaps, poisson", 16, Poisson(), Autoregression(_UNEVEN)),
     Scenario("ar1, gaps, gaussian", 12, Gaussian(), Autoregression(_UNEVEN)),
     Scenario("besag, gaussian", 16, Gaussian(), Besag()),
+    Scenario("besag and iid, gaussian", 16, Gaussian(), Sum(Besag(), Iid(8, name="h"))),
     Scenario("bym2, poisson", 8, Poisson(), Bym2()),
     Scenario("laplace: fmri", 40, Fmri(df=2), method="laplace"),
     Scenario("laplace: gaussian, iid", 30, Gaussian(), Iid(6), method="laplace"),

@@ -17,25 +17,26 @@ _SD = Prior("pc.prec", (1.0, 0.05))
 
 @dataclass(frozen=True)
 class _Indexed(Term):
-    """One effect for each value of the column g."""
+    """One effect for each value of the column `name`."""
 
     values: tuple[int, ...] = _EVEN
     prior: Prior = _SD
+    name: str = "g"
 
     def hyper(self) -> dict[str, Any]:
-        return {"g": self.prior.setting}
+        return {self.name: self.prior.setting}
 
     def columns(self, rows: int, rng: np.random.Generator) -> Columns:
-        return {"g": np.resize(self.values, rows)}
+        return {self.name: np.resize(self.values, rows)}
 
     def predictor(self, values: Values, columns: Columns) -> Floats:
-        return values["g"][:, 0, np.searchsorted(self.values, columns["g"])]
+        return values[self.name][:, 0, np.searchsorted(self.values, columns[self.name])]
 
     def _with_effects(self, covariance: Floats, rng: np.random.Generator) -> Values:
         """`covariance` is the effects' at a precision of 1."""
         precision = self.prior.draw(rng)
         effects = rng.multivariate_normal(np.zeros(len(covariance)), covariance, (1, 1))
-        return {"g.prec": precision, "g": effects / np.sqrt(precision)}
+        return {f"{self.name}.prec": precision, self.name: effects / np.sqrt(precision)}
 
 
 def _intrinsic(structure: Floats, *, scaled: bool) -> Floats:
@@ -55,7 +56,8 @@ class Walk(_Indexed):
 
     @property
     def formula(self) -> str:
-        return f'f(g, model="rw{self.order}", cyclic={self.cyclic}, scale_model={self.scaled})'
+        options = f"cyclic={self.cyclic}, scale_model={self.scaled}"
+        return f'f({self.name}, model="rw{self.order}", {options})'
 
     def draw(self, rng: np.random.Generator) -> Values:
         each = np.eye(len(self.values))
@@ -73,14 +75,17 @@ class Walk(_Indexed):
 @dataclass(frozen=True)
 class Autoregression(_Indexed):
     rho: ClassVar[Prior] = Prior("pc.cor1", (0.0, 0.8))
-    formula = 'f(g, model="ar1")'
+
+    @property
+    def formula(self) -> str:
+        return f'f({self.name}, model="ar1")'
 
     def hyper(self) -> dict[str, Any]:
-        return super().hyper() | {"g.rho": self.rho.setting}
+        return super().hyper() | {f"{self.name}.rho": self.rho.setting}
 
     def draw(self, rng: np.random.Generator) -> Values:
         rho, lags = self.rho.draw(rng), np.abs(np.subtract.outer(self.values, self.values))
-        return {"g.rho": rho} | self._with_effects(rho**lags, rng)
+        return {f"{self.name}.rho": rho} | self._with_effects(rho**lags, rng)
 
 
 @dataclass(frozen=True)
@@ -88,7 +93,10 @@ class Besag(_Indexed):
     """On a map with a mainland of five regions, an island of two, and an island of one."""
 
     edges: ClassVar = ((1, 2), (1, 3), (2, 3), (3, 4), (4, 5), (6, 7))
-    formula = 'f(g, model="besag", scale_model=True)'
+
+    @property
+    def formula(self) -> str:
+        return f'f({self.name}, model="besag", scale_model=True)'
 
     @property
     def adjacency(self) -> Floats:
@@ -97,7 +105,7 @@ class Besag(_Indexed):
         return one_way + one_way.T
 
     def arguments(self) -> dict[str, Any]:
-        return {"graphs": {"g": self.adjacency}}
+        return {"graphs": {self.name: self.adjacency}}
 
     def covariance(self) -> Floats:
         count, component = csgraph.connected_components(self.adjacency)
@@ -115,13 +123,16 @@ class Besag(_Indexed):
 @dataclass(frozen=True)
 class Bym2(Besag):
     phi: ClassVar[Prior] = Prior("pc", (0.5, 0.5))
-    formula = 'f(g, model="bym2")'
+
+    @property
+    def formula(self) -> str:
+        return f'f({self.name}, model="bym2")'
 
     def hyper(self) -> dict[str, Any]:
-        return super().hyper() | {"g.phi": self.phi.setting}
+        return super().hyper() | {f"{self.name}.phi": self.phi.setting}
 
     def draw(self, rng: np.random.Generator) -> Values:
         spatial, (u, alpha) = self.covariance(), self.phi.param
         phi = mixing_share(rng, u, alpha, np.linalg.eigvalsh(spatial))
         mixed = phi * spatial + (1 - phi) * np.eye(len(spatial))
-        return {"g.phi": np.array([phi])} | self._with_effects(mixed, rng)
+        return {f"{self.name}.phi": np.array([phi])} | self._with_effects(mixed, rng)

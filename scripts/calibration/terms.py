@@ -40,26 +40,54 @@ class Iid(Term):
     units: int
     constr: bool = False
     prior: Prior = _IID_PRIOR
+    name: str = "g"
 
     @property
     def formula(self) -> str:
-        return 'f(g, model="iid", constr=True)' if self.constr else "(1 | g)"
+        return f'f({self.name}, model="iid", constr=True)' if self.constr else f"(1 | {self.name})"
 
     def hyper(self) -> dict[str, Any]:
-        return {"g": self.prior.setting}
+        return {self.name: self.prior.setting}
 
     def columns(self, rows: int, rng: np.random.Generator) -> Columns:
-        return {"g": np.arange(rows) % self.units}
+        return {self.name: np.arange(rows) % self.units}
 
-    def draw(self, rng: np.random.Generator, name: str = "g") -> Values:
+    def draw(self, rng: np.random.Generator) -> Values:
         precision = self.prior.draw(rng)
         effects = rng.normal(0, precision**-0.5, (1, 1, self.units))
         if self.constr:
             effects -= effects.mean()  # for exchangeable normals, the same as conditioning
-        return {f"{name}.prec": precision, name: effects}
+        return {f"{self.name}.prec": precision, self.name: effects}
 
     def predictor(self, values: Values, columns: Columns) -> Floats:
-        return values["g"][:, 0, columns["g"]]
+        return values[self.name][:, 0, columns[self.name]]
+
+
+@dataclass(frozen=True)
+class Sum(Term):
+    """Two independent terms, whose names must differ."""
+
+    first: Term
+    second: Term
+
+    @property
+    def formula(self) -> str:
+        return f"{self.first.formula} + {self.second.formula}"
+
+    def arguments(self) -> dict[str, Any]:
+        return self.first.arguments() | self.second.arguments()
+
+    def hyper(self) -> dict[str, Any]:
+        return self.first.hyper() | self.second.hyper()
+
+    def columns(self, rows: int, rng: np.random.Generator) -> Columns:
+        return self.first.columns(rows, rng) | self.second.columns(rows, rng)
+
+    def draw(self, rng: np.random.Generator) -> Values:
+        return self.first.draw(rng) | self.second.draw(rng)
+
+    def predictor(self, values: Values, columns: Columns) -> Floats:
+        return self.first.predictor(values, columns) + self.second.predictor(values, columns)
 
 
 @dataclass(frozen=True)
@@ -71,17 +99,17 @@ class Nested(Term):
 
     @property
     def inner(self) -> Iid:
-        return Iid(self.outer.units * self.each, prior=loggamma(4.0, 0.4))
+        return Iid(self.outer.units * self.each, prior=loggamma(4.0, 0.4), name="g:h")
 
     def hyper(self) -> dict[str, Any]:
-        return self.outer.hyper() | {"g:h": self.inner.hyper()["g"]}
+        return self.outer.hyper() | self.inner.hyper()
 
     def columns(self, rows: int, rng: np.random.Generator) -> Columns:
         outer, inner = np.divmod(np.arange(rows) % self.inner.units, self.each)
         return {"g": outer, "h": inner}
 
     def draw(self, rng: np.random.Generator) -> Values:
-        return self.outer.draw(rng) | self.inner.draw(rng, "g:h")
+        return self.outer.draw(rng) | self.inner.draw(rng)
 
     def predictor(self, values: Values, columns: Columns) -> Floats:
         inner = values["g:h"][:, 0, columns["g"] * self.each + columns["h"]]
