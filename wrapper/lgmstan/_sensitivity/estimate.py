@@ -9,6 +9,7 @@ from .._inference.rough import rough_draws
 from .._model import Model, Parameters
 from .._priors.scalar import HalfCauchy
 from .._types import Floats, Ints
+from .term_sds import term_sds
 
 # Log weights with a smaller sd than this move no mean by half an sd.
 _HARMLESS = 0.3
@@ -29,12 +30,12 @@ def log_prior(model: Model, draws: Parameters) -> Floats:
 
 def _may_hide_a_mode(weak: Model, model: Model, draws: Parameters) -> bool:
     """Whether a prior rules out a term's sd that the data suggest, which no weights can show."""
-    for position in (p for p in model.hypers.free if p >= model.hypers.family_size):
-        prior, twin = model.hypers.entries[position].prior, weak.hypers.entries[position].prior
-        if prior and prior != twin and isinstance(twin, HalfCauchy):
-            theta = np.array([np.median(draws.theta[:, position]), twin.mode])
+    twins = term_sds(weak, draws.theta)
+    for position, sd in term_sds(model, draws.theta).items():
+        if position in twins and isinstance(twin := twins[position].prior, HalfCauchy):
+            theta = np.array([np.median(sd.log_precision), twin.mode])
             with np.errstate(over="ignore"):
-                here, there = prior.log_density(theta) - twin.log_density(theta)
+                here, there = sd.prior.log_density(theta) - twin.log_density(theta)
             if twin.mode < theta[0] and here - there > _HIDING:
                 return True
     return False

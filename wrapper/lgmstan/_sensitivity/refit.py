@@ -17,7 +17,7 @@ def sensitivity_table(run: Run) -> pd.DataFrame:
     if run.options.prior_only:
         raise InputError("sensitivity needs a posterior, and these draws are from the prior alone.")
     try:
-        model = weakened(run.posterior.model)
+        model = weakened(run.posterior.model, run.posterior.parameters.theta)
     except InputError as error:
         raise InputError(f"Under weak priors there is nothing to compare with. {error}") from None
     # Settings that were tuned for one posterior need not suit the other.

@@ -1,15 +1,19 @@
 """Says when a prior, and not the data, gives the answer."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from .._draws.posterior import Posterior
 from .._errors import EngineError, InputError
+from .._formula import RULES
 from .._model import Model, Parameters
+from .._model.build import with_priors
 from .._model.flat_fields import confounding_warning
 from .._model.separation import separation_warning
+from .._types import Floats
 from .estimate import draws_under, take
 from .no_signal import NO_SIGNAL, no_signal_is_plausible
 from .shift import Spread
@@ -63,48 +67,81 @@ def _measured(posterior: Posterior) -> list[str]:
     messages = []
     for standard, is_given in steps:
         if is_given in given:
-            weak = weakened(posterior.model, keep_given=not is_given)
+            weak = weakened(posterior.model, draws.theta, keep_given=not is_given)
             weak_draws = draws_under(weak, model, draws, seed)
             if weak_draws is not draws:
-                messages += _findings(model, draws, weak, weak_draws, standard)
+                messages += _findings(model, draws, weak, weak_draws, standard, seed)
                 model, draws = weak, weak_draws
     return messages
 
 
+@dataclass(frozen=True)
+class _Comparison:
+    """Of each subject with itself under weak priors. Above 1 is more than the standard allows."""
+
+    subjects: list[Subject]
+    now: Spread
+    then: Spread
+    shift: Floats
+    excess: Floats  # of the shift or the narrowing
+
+    @classmethod
+    def of(cls, model: Model, draws: Parameters, weak: Parameters, standard: _Standard) -> Self:
+        judged = subjects(model, draws)
+        now, then = (
+            Spread.of(np.array([subject.values for subject in group]))
+            for group in (judged, subjects(model, weak))
+        )
+        with np.errstate(all="ignore"):
+            shift = np.abs(now.shift_from(then)) / [standard.shift[s.kind] for s in judged]
+            narrowing = then.sd / now.sd / [standard.narrowing.get(s.kind, np.inf) for s in judged]
+        # Fixed θ can hold an sd or a correlation still, up to rounding.
+        excess = np.where(then.sd > 1e-12 * np.abs(then.median), np.fmax(shift, narrowing), 0)
+        return cls(judged, now, then, shift, excess)
+
+    def shown(self, spread: Spread, row: int) -> str:
+        gap, sd = abs(self.now.median[row] - self.then.median[row]), spread.sd[row]
+        text = _rounded(spread.median[row], max(sd, gap / 100))
+        return text if self.shift[row] > 1 else f"{text} ± {_rounded(sd, sd)}"
+
+
 def _findings(
-    model: Model, draws: Parameters, weak: Model, weak_draws: Parameters, standard: _Standard
+    model: Model,
+    draws: Parameters,
+    weak: Model,
+    weak_draws: Parameters,
+    standard: _Standard,
+    seed: int,
 ) -> list[str]:
-    judged = subjects(model, draws)
-    now, then = (
-        Spread.of(np.array([subject.values for subject in group]))
-        for group in (judged, subjects(model, weak_draws))
-    )
-    with np.errstate(all="ignore"):
-        shift = np.abs(now.shift_from(then)) / [standard.shift[s.kind] for s in judged]
-        narrowing = then.sd / now.sd / [standard.narrowing.get(s.kind, np.inf) for s in judged]
-    # Fixed θ can hold an sd or a correlation still, up to rounding.
-    excess = np.where(then.sd > 1e-12 * np.abs(then.median), np.fmax(shift, narrowing), 0)
-    if not (excess > 1).any():
+    found = _Comparison.of(model, draws, weak_draws, standard)
+    judged, notable = found.subjects, np.flatnonzero(found.excess > 1)
+    if not notable.size:
         return []
     blamed = _blamed(model, draws, weak, weak_draws, judged, is_given=standard is _GIVEN)
-    notable = np.flatnonzero(excess > 1)
     # A prior's quantities tell its effect best, and an sd better than a correlation.
-    chosen = max(notable, key=lambda i: (judged[i].prior == blamed.prior, shift[i] > 1, -i))
-
-    def shown(spread: Spread) -> str:
-        median, sd = spread.median[chosen], spread.sd[chosen]
-        text = _rounded(median, max(sd, abs(now.median[chosen] - then.median[chosen]) / 100))
-        return text if shift[chosen] > 1 else f"{text} ± {_rounded(sd, sd)}"
-
-    cure = {
-        _DOCUMENTED.prior: f'The cause is {_law(model, blamed.prior)}. Pass priors="scaled".',
-        _SCALED.prior: f"Set {blamed.setting} to what you believe.",
-        _GIVEN.prior: f"Unless you mean that, change {blamed.setting}.",
-    }[standard.prior]
+    row = max(notable, key=lambda i: (judged[i].prior == blamed.prior, found.shift[i] > 1, -i))
+    cure = f"Set {blamed.setting} to what you believe."
+    if standard is _GIVEN:
+        cure = f"Unless you mean that, change {blamed.setting}."
+    elif standard is _DOCUMENTED:
+        # Scaled priors are named only if they would pass, or at least halve the worst excess.
+        bar = max(1, found.excess[notable].max() / 2)
+        if _excess_if_scaled(model, weak, weak_draws, seed) <= bar:
+            cure = 'Pass priors="scaled".'
+        cure = f"The cause is {_law(model, blamed.prior)}. {cure}"
     return [
-        f"{judged[chosen].name} is {shown(now)} under {standard.prior} and about {shown(then)} "
-        f"under weak ones. {cure}"
+        f"{judged[row].name} is {found.shown(found.now, row)} under {standard.prior} and about "
+        f"{found.shown(found.then, row)} under weak ones. {cure}"
     ]
+
+
+def _excess_if_scaled(model: Model, weak: Model, weak_draws: Parameters, seed: int) -> float:
+    try:
+        scaled = with_priors(model, replace(model.spec, priors="scaled", rules=RULES))
+        draws = draws_under(scaled, weak, weak_draws, seed)
+    except (InputError, EngineError):
+        return math.inf
+    return float(np.nanmax(_Comparison.of(scaled, draws, weak_draws, _SCALED).excess))
 
 
 def _blamed(

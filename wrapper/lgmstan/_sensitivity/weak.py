@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from .._coordinates.pilot import pilot_coordinates
 from .._errors import InputError
 from .._formula import RULES
 from .._model import Hyperparameter, Model
@@ -12,16 +13,20 @@ from .._model.hyperparameters import Hyperparameters
 from .._model.propriety import refuse_improper
 from .._priors.lkj import Lkj
 from .._priors.scalar import HalfCauchy, Normal, PcMgamma, PcPrec, ScalarPrior
+from .._types import Floats
+from .term_sds import term_sds
 
 # Where only a scale gives a posterior, it is that of the scaled priors times this.
 _WIDTH = 4.0
 # A coefficient's prior is flat to any data, but proper beside the long tails of the sds' priors.
 _FLATTENING = 1e-8
+# A log precision with a smaller posterior sd is set by the data: scaled priors give it 2.6.
+_PINNED = 0.5
 _SHAPES = {"size": PcMgamma(0.01), "alpha": Normal(0, 30**-2)}
 
 
-def weakened(model: Model, *, keep_given: bool = False) -> Model:
-    """What is fixed stays so, and so does the law that pools strata.
+def weakened(model: Model, theta: Floats, *, keep_given: bool = False) -> Model:
+    """`theta` holds posterior draws. What is fixed stays so, as does the law that pools strata.
 
     Raises:
         InputError: if the data have no scale, or such priors no posterior.
@@ -35,7 +40,7 @@ def weakened(model: Model, *, keep_given: bool = False) -> Model:
         if is_kept[position]
     }
     wide = coefficient_priors(model.predictors, kept, defaults)
-    changed = replace(model, coefficients=wide, hypers=_hypers(model, defaults, keep_given))
+    changed = replace(model, coefficients=wide, hypers=_hypers(model, theta, defaults, keep_given))
     flat = replace(wide, precision=wide.precision * is_kept)
     try:
         refuse_improper(replace(changed, coefficients=flat))
@@ -46,31 +51,54 @@ def weakened(model: Model, *, keep_given: bool = False) -> Model:
     return replace(changed, coefficients=replace(wide, precision=precision))
 
 
-def _hypers(model: Model, defaults: Defaults, keep_given: bool) -> Hyperparameters:
+def _hypers(model: Model, theta: Floats, defaults: Defaults, keep_given: bool) -> Hyperparameters:
     now, wide = model.hypers, Hyperparameters.of(defaults, model.strata, model.terms)
     entries = [
-        entry if keep_given and entry.prior_given else replace(entry, prior=_weak_prior(other))
+        replace(entry, prior=other.prior)
         for entry, other in zip(now.entries, wide.entries, strict=True)
     ]
     joint = dict(wide.joint)
-    for term in (term for term in model.terms if term.name in joint):
-        of_term, prior = now.entries[now.terms[term.name]], joint[term.name]
-        if keep_given and of_term[0].prior_given:
-            joint[term.name] = now.joint[term.name]
-        elif any(entry.fixed for entry in of_term):
+    for term in model.terms:
+        if term.name in joint and any(entry.fixed for entry in entries[now.terms[term.name]]):
             # A wider Wishart would hold small sds up all the more.
             joint[term.name] = defaults.scales_for(term).widened(_WIDTH**-2).wishart(term)
-        elif isinstance(prior, Lkj):
-            joint[term.name] = replace(prior, sds=tuple(map(_long_tailed, prior.sds)))
+    seen = _sds_in_the_data(
+        replace(model, hypers=replace(now, entries=entries, joint=joint)), theta
+    )
+    for position, entry in enumerate(now.entries):
+        prior = _weak_prior(entries[position], seen.get(position, 0.0))
+        entries[position] = (
+            entry if keep_given and entry.prior_given else replace(entry, prior=prior)
+        )
+    for name, law in joint.items():
+        first = now.terms[name].start
+        if keep_given and now.entries[first].prior_given:
+            joint[name] = now.joint[name]
+        elif isinstance(law, Lkj):
+            sds = (_long_tailed(sd, seen.get(first + j, 0.0)) for j, sd in enumerate(law.sds))
+            joint[name] = replace(law, sds=tuple(sds))
     return replace(now, entries=entries, joint=joint)
 
 
-def _weak_prior(entry: Hyperparameter) -> ScalarPrior | None:
+def _sds_in_the_data(model: Model, theta: Floats) -> dict[int, float]:
+    """The terms' sds by the pilot fit, which reads no prior of θ.
+
+    Under far too small a scale, a term vanishes and the likelihood is flat over all the draws.
+    """
+    if all(sd.log_precision.std() < _PINNED for sd in term_sds(model, theta).values()):
+        return {}
+    pilot = term_sds(model, pilot_coordinates(model).theta_center)
+    return {position: math.exp(-sd.log_precision / 2) for position, sd in pilot.items()}
+
+
+def _weak_prior(entry: Hyperparameter, seen: float) -> ScalarPrior | None:
     if entry.kind == "rho" and isinstance(entry.prior, Normal):
         return replace(entry.prior, precision=entry.prior.precision / 4)
-    return _SHAPES.get(entry.kind) or (entry.prior and _long_tailed(entry.prior))
+    return _SHAPES.get(entry.kind) or (entry.prior and _long_tailed(entry.prior, seen))
 
 
-def _long_tailed(prior: ScalarPrior) -> ScalarPrior:
-    """With the same median. Far beyond that, the density of the log sd falls only as 1 / sd."""
-    return HalfCauchy(math.log(2) / prior.rate) if isinstance(prior, PcPrec) else prior
+def _long_tailed(prior: ScalarPrior, seen: float) -> ScalarPrior:
+    """Nearly flat up to the prior's median, and up to the sd that was `seen` in the data."""
+    if not isinstance(prior, PcPrec):
+        return prior
+    return HalfCauchy(max(math.log(2) / prior.rate, seen))
