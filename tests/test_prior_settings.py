@@ -57,6 +57,61 @@ def test_the_star_leaves_the_intercept_and_named_coefficients_alone(growth):
     assert priors.precision.tolist() == [3, 7, 7]
 
 
+HALF_NORMAL = LKJ["sd"][1]
+
+
+@pytest.mark.parametrize("priors", ["documented", "scaled"])
+@pytest.mark.parametrize(
+    ("by_summary", "plain"),
+    [
+        ({"site.sd": HALF_T}, {"site": HALF_T}),
+        ({"site": {"sd": HALF_T}}, {"site": HALF_T}),
+        ({"sd[south]": HALF_NORMAL, "sd": HALF_T}, {"prec": HALF_T, "prec[south]": HALF_NORMAL}),
+        ({"subject.sd": HALF_T}, {"subject": {"prior": "lkj", "sd": HALF_T}}),
+        ({"subject.cor[Intercept,t]": {"param": [2]}}, {"subject": {"prior": "lkj", "param": [2]}}),
+        (
+            {"subject.sd[t]": HALF_NORMAL, "subject.sd": HALF_T, "subject.cor": {"param": [2]}},
+            {"subject": LKJ},
+        ),
+        ({"subject.sd[t]": HALF_NORMAL, "subject": LKJ | {"sd": HALF_T}}, {"subject": LKJ}),
+    ],
+)
+def test_a_summarys_names_set_the_same_priors(growth, by_summary, plain, priors):
+    specs = (
+        Spec(f"{SLOPES} + (1 | site)", strata="site", hyper=hyper, priors=priors)
+        for hyper in (by_summary, plain)
+    )
+    first, second = (build_model(spec, growth) for spec in specs)
+    assert encode_priors(first.coefficients, first.hypers) == encode_priors(
+        second.coefficients, second.hypers
+    )
+
+
+def test_priors_by_a_summarys_names_are_drawn_from_and_carried_over(growth):
+    hyper = {"cv": HALF_NORMAL, "subject.sd": HALF_T}
+    options = {"fixed": {"t": {"mean": 1, "sd": 0.2}}, "priors": "scaled", "prior_only": True}
+    first = fit(SLOPES, growth, "gamma", hyper=hyper, **options)
+    result = first.rerun(formula="y ~ t + (1 | subject)")
+    draws = result.draws()
+    assert stats.kstest(draws["t"], stats.norm(1, 0.2).cdf).pvalue > 0.001
+    assert stats.kstest(draws["prec"] ** -0.5, stats.halfnorm(scale=0.5).cdf).pvalue > 0.001
+    assert result.priors.loc["subject.prec"].tolist()[:2] == ["halft", [3, 2]]
+
+
+def test_a_term_called_sd_keeps_its_name(growth):
+    model = build_model(Spec("y ~ (1 | sd)", hyper={"sd": HALF_T}), growth.assign(sd=growth.site))
+    assert [entry.prior.name for entry in model.hypers.entries] == ["loggamma", "halft"]
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [({"sd": 1, "prec": 1}, "Give one"), ({"sd": 0}, "positive"), ({"sd": 1e-200}, "between")],
+)
+def test_bad_sds_of_a_coefficient(growth, entry, message):
+    with pytest.raises(lgmstan.InputError, match=message):
+        fit("y ~ t", growth, fixed={"t": entry})
+
+
 def test_a_wishart_param_means_the_same_under_either_set_of_priors(growth):
     hyper = {"subject": {"param": [4, 2, 1, 0.5]}}
     for priors in ("documented", "scaled"):
@@ -92,7 +147,13 @@ def test_stored_priors_stand_whatever_the_rules_would_give(growth, hyper):
         ({"subject": LKJ | {"sd": [HALF_T] * 3}}, "a list of 2: one for each of Intercept, t"),
         ({"subject": {"prior": "wishartkd", "sd": HALF_T}}, "belongs to the prior 'lkj'"),
         ({"subject": LKJ, "subject.theta3": {"fixed": True}}, "Part of the θ"),
-        ({"site": {"sd": HALF_T}}, "'site' has one sd"),
+        ({"site.sd": {"prior": "normal", "param": [0, 1]}}, "give {'prior': 'halfnormal'"),
+        ({"subject.sd[t]": {"param": [1, 0.01]}}, "Name the 'prior' of 'subject.sd"),
+        ({"sd": {"initial": 0.5, "fixed": True}}, "under 'prec', .* 0.5 it is 1.38629"),
+        ({"subject.sd[t]": {"fixed": True}}, "'fixed'"),
+        ({"subject.cor": HALF_T}, "takes only {'prior': 'lkj'"),
+        ({"subject.sd": HALF_T, "subject": {"param": [4, 1, 1, 0]}}, "already sets 'subject.sd'"),
+        ({"sites.sd": HALF_T}, "Did you mean 'site.sd'"),
     ],
 )
 def test_bad_priors(growth, hyper, message):

@@ -61,9 +61,9 @@ def fit(
         graphs: the neighbours of each `besag` or `bym2` term's regions, by the term's name.
         pool_strata: draw the strata's precisions from a common, estimated gamma law.
         hyper: for each hyperparameter or latent term, its "prior", "param", "initial" (on the
-            internal scale θ) and "fixed".
-        fixed: for each fixed effect, the "mean" and "prec" of its normal prior. The name "*"
-            stands for all but the intercept that have no entry of their own.
+            internal scale θ) and "fixed". A summary's name, such as "trial.sd", takes a prior too.
+        fixed: for each fixed effect, the "mean" and the "sd" or "prec" of its normal prior. The
+            name "*" stands for all but the intercept that have no entry of their own.
         priors: "documented", or "scaled" for weak priors in the data's own units.
         zeros: what fmri does with a response of 0: "error", "drop" or "censor".
         method: "nuts", or "laplace" for importance sampling from the mode.

@@ -123,6 +123,9 @@ def _carried(key: str, entry: Arguments, first: Model, bare: Model) -> Arguments
     after = terms[before.name]
     if after.order > before.order:  # still wanted: if it no longer fits, the user must say how
         return entry
+    is_by_part = key.startswith((f"{before.name}.sd", f"{before.name}.cor"))
+    if is_by_part and _is_known(bare, {key: {}}):
+        return entry
     if after.order < before.order:
         return _for_fewer_parts(key, entry, before, after)
     if key != before.name:

@@ -139,7 +139,8 @@ def _screen(model: Model) -> Screen:
 def _require_one_noise_level(spec: Spec) -> None:
     if spec.family not in ("fmri", "gaussian") or spec.strata or spec.se:
         raise InputError("noise is for the fmri and gaussian families, without strata or se.")
-    if not {"prec", "prec1", "theta1"}.isdisjoint(spec.hyper):
+    terms = {term.name for term in spec.parsed.latent}
+    if not ({"prec", "prec1", "theta1", "sd"} - terms).isdisjoint(spec.hyper):
         raise InputError("noise and hyper both set the noise's precision. Pass only one.")
 
 

@@ -1,8 +1,9 @@
 """Applies `hyper=` to a model's hyperparameters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from .._arguments import flag, number, numbers, positive, settings, whole
@@ -15,13 +16,12 @@ from .._priors.transforms import IDENTITY
 from .defaults import Defaults
 from .hyperparameters import Hyperparameters
 from .prior_settings import PRIOR_KEYS, joint_prior, scalar_prior
+from .summary_settings import Setter, correlated_setters, sd_setters
 from .terms import Term
 
 _KEYS = ("prior", "param", "initial", "fixed")
 # exp(θ) must stay well inside the range of a float, squared.
 _LARGEST_LOG = 300
-
-Setter = Callable[[dict[str, Any], str], None]
 
 
 def read_constants(family: Family, hyper: dict[str, Any]) -> dict[str, int]:
@@ -49,29 +49,34 @@ def apply_settings(
 ) -> None:
     constants = {name for c in defaults.spec.likelihood.constants for name in (c.name, c.alias)}
     broad, single = _setters(hypers, defaults, strata, terms)
+    # What is said of one entry overrides what is said of all, in whichever order they came.
+    ranks = _with_summary_names(hypers, defaults, terms, broad, single)
     by_name = {term.name: term for term in terms}
     requests = [(term.name, term.spec.hyper, True) for term in terms if term.spec.hyper]
     requests += [(key, entry, False) for key, entry in hyper.items() if key not in constants]
-    chosen: list[tuple[bool, Setter, dict[str, Any], str]] = []
+    chosen: list[tuple[int, Setter, dict[str, Any], str]] = []
     for key, entry, is_in_formula in requests:
         entry = settings(entry, f"hyper[{key!r}]")
-        if key in hypers.terms:
+        if term := by_name.get(key):
             if not is_in_formula and (key in single or key in broad):
                 raise InputError(
                     f"hyper[{key!r}] could mean the family's hyperparameter or the latent term. "
                     "Rename the column."
                 )
-            own = {name: entry.pop(name) for name in (*_KEYS, "sd") if name in entry}
-            chosen.append((False, partial(_set_term, hypers, defaults, by_name[key]), own, key))
+            keys = (*_KEYS, "sd") if term.order > 1 else _KEYS
+            whole_term = {name: entry.pop(name) for name in keys if name in entry}
+            chosen.append((0, partial(_set_term, hypers, defaults, term), whole_term, key))
             parts = {f"{key}.{name}": part for name, part in entry.items()}
         else:
             parts = {key: entry}
         for name, part in parts.items():
-            if name not in single and name not in broad:
-                raise unknown("hyperparameter", name, [*broad, *hypers.terms, *constants, *single])
-            part = settings(part, f"hyper[{name!r}]", _KEYS)
-            chosen.append((name in single, single.get(name) or broad[name], part, name))
-    # What is said of one entry overrides what is said of all, in whichever order they came.
+            rank = next((rank for rank, setters in enumerate(ranks) if name in setters), None)
+            if rank is None:
+                known = [*hypers.terms, *constants, *chain(*ranks)]
+                raise unknown("hyperparameter", name, known)
+            chosen.append(
+                (rank, ranks[rank][name], settings(part, f"hyper[{name!r}]", _KEYS), name)
+            )
     for _, setter, entry, name in sorted(chosen, key=lambda choice: choice[0]):
         setter(entry, repr(name))
     for term in terms:
@@ -109,6 +114,25 @@ def _setters(
         else:
             single[f"{term.name}.theta"] = setter(first)
     return broad, single
+
+
+def _with_summary_names(
+    hypers: Hyperparameters,
+    defaults: Defaults,
+    terms: Sequence[Term],
+    broad: dict[str, Setter],
+    single: dict[str, Setter],
+) -> list[dict[str, Setter]]:
+    """All the setters by name, in the order in which they apply."""
+    noise = defaults.spec.likelihood.noise_name
+    names = {e.name: noise + e.name.removeprefix("prec") for e in hypers.entries[hypers.strata]}
+    names |= {"prec": noise} | {f"{term.name}.prec": f"{term.name}.sd" for term in terms}
+    of_all: dict[str, Setter] = {}
+    of_one: dict[str, Setter] = {}
+    for term in (term for term in terms if term.order > 1):
+        for name, setter in correlated_setters(hypers, defaults, term).items():
+            (of_all if name == f"{term.name}.sd" else of_one)[name] = setter
+    return [broad | sd_setters(broad, names), single | sd_setters(single, names), of_all, of_one]
 
 
 def _refuse_ambiguous(entry: dict[str, Any], where: str) -> None:
@@ -178,10 +202,6 @@ def _set_term(
 ) -> None:
     span = hypers.terms[term.name]
     if term.order == 1:  # the term's own name stands for its precision
-        if "sd" in chosen:
-            raise InputError(
-                f"{where} has one sd, so give its 'prior' and 'param' directly, without 'sd'."
-            )
         _set_entries(hypers, [span.start], chosen, where)
         return
     chosen, positions = (

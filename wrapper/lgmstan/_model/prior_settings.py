@@ -66,10 +66,12 @@ def _sd_priors(term: Term, given: object, where: str) -> tuple[ScalarPrior, ...]
             f"sd of {where} must be one prior, or a list of {term.order}: one for each of "
             f"{', '.join(term.parts)}. Got {len(entries)}."
         )
-    priors, laws = [], laws_for("prec")
-    for entry in entries:
-        chosen = settings(entry, f"sd of {where}", ("prior", "param"))
-        name = chosen.get("prior", LogGamma.name)
-        require_choice(f"prior for the sd of {where}", name, tuple(laws))
-        priors.append(laws[name].with_param(chosen.get("param"), f"the sd of {where}"))
-    return tuple(priors)
+    return tuple(sd_prior(entry, f"the sd of {where}") for entry in entries)
+
+
+def sd_prior(entry: object, where: str) -> ScalarPrior:
+    """Of one sd of a correlated term."""
+    chosen, laws = settings(entry, where, ("prior", "param")), laws_for("prec")
+    name = chosen.get("prior", LogGamma.name)
+    require_choice(f"prior for {where}", name, tuple(laws))
+    return laws[name].with_param(chosen.get("param"), where)

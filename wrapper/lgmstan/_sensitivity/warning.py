@@ -114,8 +114,8 @@ def _findings(
     seed: int,
 ) -> list[str]:
     found = _Comparison.of(model, draws, weak_draws, standard)
-    judged, notable = found.subjects, np.flatnonzero(found.excess > 1)
-    if not notable.size:
+    judged, notable = found.subjects, np.flatnonzero(found.excess > 1).tolist()
+    if not notable:
         return []
     blamed = _blamed(model, draws, weak, weak_draws, judged, is_given=standard is _GIVEN)
     # A prior's quantities tell its effect best, and an sd better than a correlation.
