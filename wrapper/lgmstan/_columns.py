@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ._errors import InputError, listing
-from ._files import require_computed, require_unmerged, require_unmixed
+from ._files import has_numbered_levels, require_computed, require_unmerged, require_unmixed
 from ._labels import Cell, Matcher, printed
 from ._labels import plain_label as plain_label
 from ._types import Bools, Floats, Ints
@@ -40,7 +40,7 @@ def is_boolean(table: pd.DataFrame, name: str) -> bool:
 
 
 def is_categorical(table: pd.DataFrame, name: str) -> bool:
-    """Whether a covariate is a factor. Numbers written as text are refused, not guessed at."""
+    """Whether a covariate is a factor. Measurements written as text are refused."""
     column = table[name]
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
@@ -52,7 +52,8 @@ def is_categorical(table: pd.DataFrame, name: str) -> bool:
             f"Column {name!r} holds {kind} values. Convert it to numbers, "
             f"or write C({name}) for a factor."
         )
-    require_unmixed(column, name)
+    if not has_numbered_levels(column):
+        require_unmixed(column, name)
     return True
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._columns import as_numbers, is_categorical, require_finite
 from .._errors import InputError, unknown
+from .._files import could_be_numbered_levels
 from .._types import Floats
 from .evaluation import Evaluation
 from .guard import checked_tree
@@ -52,7 +53,7 @@ class Expression:
         return values
 
     def _read(self, table: pd.DataFrame, name: str) -> Floats | pd.Series:
-        if not is_categorical(table, name):
+        if not (could_be_numbered_levels(table[name]) or is_categorical(table, name)):
             return as_numbers(table, name)
         column = table[name].reset_index(drop=True)
         if not self._rules.counts_truth:
