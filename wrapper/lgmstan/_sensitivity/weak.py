@@ -93,7 +93,8 @@ def _sds_in_the_data(model: Model, theta: Floats) -> dict[int, float]:
 
 def _weak_prior(entry: Hyperparameter, seen: float) -> ScalarPrior | None:
     if entry.kind == "rho" and isinstance(entry.prior, Normal):
-        return replace(entry.prior, precision=entry.prior.precision / 4)
+        # As wide as Jeffreys' arcsine law. A wider one is a spike at ρ = 1, and not weak.
+        return replace(entry.prior, precision=math.pi**-2)
     return _SHAPES.get(entry.kind) or (entry.prior and _long_tailed(entry.prior, seen))
 
 
