@@ -1,0 +1,108 @@
+"""Cholesky factors of many sparse matrices of one pattern.
+
+Arrays run over entries or nodes, then the matrices, then any right sides. A matrix that is not
+positive definite gives NaN, and spoils no other.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from .._latent.algebra import Factor, Sparse
+from .._types import Floats
+from .elimination import Elimination
+
+_SMALL = 40  # past this size, the copies that NumPy makes cost more than a loop in Python
+_CELLS_FOR_EACH_ENTRY = 25  # in an emptier tail, as a large map leaves, SuperLU beats LAPACK
+
+
+class Cholesky:
+    """L D Lᵀ, a layer at a time. A library factors the tail."""
+
+    def __init__(self, order: Elimination, entries: Floats) -> None:
+        self.order, self.columns = order, list[tuple[Floats, Floats]]()
+        for layer in order.layers:
+            pivots, links = entries[layer.pivots], entries[layer.links]
+            multipliers = links / pivots[layer.link_node]
+            products = multipliers.take(layer.pairs[0], axis=0)
+            products *= links.take(layer.pairs[1], axis=0)
+            kept, entries = entries[layer.carry[0]], -(layer.update @ products)
+            entries[layer.carry[1]] += kept
+            self.columns.append((pivots[..., None], multipliers[..., None]))
+        is_dense = order.size**2 <= max(_CELLS_FOR_EACH_ENTRY * len(order.row), 300**2)
+        self.tail = (_DenseTail if is_dense else _SparseTail)(order, entries)
+        of_layers = sum(np.log(pivots[..., 0]).sum(axis=0) for pivots, _ in self.columns)
+        self.log_determinant: Floats = of_layers + self.tail.log_determinant
+
+    def solve(self, right: Floats, noise: Floats | None = None) -> Floats:
+        """M⁻¹ right. Standard normal `noise` makes it a draw with the covariance M⁻¹."""
+        steps, partial = list(zip(self.order.layers, self.columns, strict=True)), []
+        for layer, (pivots, multipliers) in steps:
+            part = right[layer.nodes]
+            right = right[layer.rest] - times(layer.to_rest, multipliers * part[layer.link_node])
+            if noise is not None:
+                part += np.sqrt(pivots) * noise[: len(part)]
+                noise = noise[len(part) :]
+            partial.append(part / pivots)
+        known = self.tail.solve(right, noise) if len(right) else right
+        for layer, (_, multipliers) in reversed(steps):
+            part = partial.pop() - times(layer.to_nodes, multipliers * known[layer.link_rest])
+            rest, known = known, np.empty((len(part) + len(known), *part.shape[1:]))
+            known[layer.nodes], known[layer.rest] = part, rest
+        return known
+
+
+class _DenseTail:
+    def __init__(self, order: Elimination, entries: Floats) -> None:
+        matrices = np.zeros((entries.shape[1], order.size, order.size)).mT
+        matrices[:, order.row, order.column] = entries.T
+        self.factors = cholesky_each(matrices)
+        self.log_determinant = log_determinants(self.factors)
+
+    def solve(self, right: Floats, noise: Floats | None) -> Floats:
+        sides = right.swapaxes(0, 1)
+        if noise is not None:
+            sides = sides + self.factors @ noise.swapaxes(0, 1)
+        pairs = zip(self.factors, sides, strict=True)
+        return np.array([lapack.dpotrs(*pair, 1)[0] for pair in pairs]).swapaxes(0, 1)
+
+
+class _SparseTail:
+    def __init__(self, order: Elimination, entries: Floats) -> None:
+        cells = np.append(order.row, order.column), np.append(order.column, order.row)
+        halved = entries / (1 + (order.row == order.column))[:, None]
+        self.is_finite = np.isfinite(entries).all(axis=0)
+        halved[:, ~self.is_finite] = (order.row == order.column)[:, None]
+        self.factors = [Factor(sparse.csc_array((np.tile(one, 2), cells))) for one in halved.T]
+        determinants = [factor.log_determinant for factor in self.factors]
+        self.log_determinant = np.where(self.is_finite, determinants, np.nan)
+
+    def solve(self, right: Floats, noise: Floats | None) -> Floats:
+        solutions = [
+            factor.solve(right[:, m] + (0 if noise is None else factor.root @ noise[:, m]))
+            for m, factor in enumerate(self.factors)
+        ]
+        return np.stack(solutions, axis=1)
+
+
+def times(matrix: Sparse, values: Floats) -> Floats:
+    """The product along the first of three axes."""
+    rows, matrices, sides = values.shape
+    return (matrix @ values.reshape(rows, matrices * sides)).reshape(-1, matrices, sides)
+
+
+def cholesky_each(matrices: Floats) -> Floats:
+    """Of dense matrices in the first axis, from their lower triangles, which it may overwrite."""
+    if matrices.shape[-1] <= _SMALL:
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(matrices)
+    for matrix in matrices:
+        factor, failure = lapack.dpotrf(matrix, lower=1, overwrite_a=1)
+        matrix[:] = np.nan if failure else factor
+    return matrices
+
+
+def log_determinants(factors: Floats) -> Floats:
+    return 2 * np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1)

@@ -1,0 +1,178 @@
+"""A Gaussian model given θ, with the effects integrated out: docs/algebra.md#integrating-out."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from .._families import Observations
+from .._latent.algebra import Sparse
+from .._model import Latent, Model, Parameters, effect_loadings
+from .._threads import chunks, in_threads
+from .._types import Floats, Ints
+from .cholesky import cholesky_each, times
+from .conditional import Conditional, Precision
+from .elimination import adder
+
+
+@dataclass(frozen=True)
+class Given:
+    """What follows from each θ of the first axis."""
+
+    log_volume: Floats  # the part of the log likelihood that no column touches
+    factor: Floats  # of the columns' Schur complement: β's precision, above a row for its mean
+
+    @property
+    def log_diagonal(self) -> Floats:
+        return np.log(self.factor.diagonal(axis1=1, axis2=2))
+
+    @property
+    def log_profile(self) -> Floats:
+        """The log likelihood with β at its best, up to a constant."""
+        return self.log_volume - self.factor[:, -1, -1] ** 2 / 2
+
+    @property
+    def log_likelihood(self) -> Floats:
+        return self.log_profile - self.log_diagonal[:, :-1].sum(axis=1)
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(self.log_volume[rows], self.factor[rows])
+
+    @property
+    def features(self) -> Floats:
+        """All the numbers, in forms that are linear in θ as all precisions grow together."""
+        rows, columns = np.tril_indices(self.factor.shape[1], -1)
+        slopes = self.factor[:, rows, columns] / self.factor[:, columns, columns]
+        return np.column_stack([self.log_volume, self.log_diagonal, slopes])
+
+    @classmethod
+    def from_features(cls, features: Floats) -> Self:
+        size = math.isqrt(2 * features.shape[1] - 2)
+        factor = np.tile(np.eye(size), (len(features), 1, 1))
+        factor[:, *np.tril_indices(size, -1)] = features[:, size + 1 :]
+        return cls(features[:, 0], factor * np.exp(features[:, None, 1 : size + 1]))
+
+
+class _Strata:
+    """Sums over the rows, which each stratum's τ then multiplies."""
+
+    def __init__(self, precision: Precision, observations: Observations, columns: Sparse) -> None:
+        loadings, strata = precision.latent.loadings.tocoo(), observations.strata
+        keys = loadings.col.astype(np.int64) * strata + observations.stratum[loadings.row]
+        cells, cell = np.unique(keys, return_inverse=True)
+        weighted = loadings.data * observations.weight[loadings.row]
+        shape = len(cells), len(observations.y)
+        self.sums = sparse.csr_array((weighted, (cell, loadings.row)), shape) @ columns
+        self.stratum, self.to_nodes = cells % strata, adder(cells // strata, loadings.shape[1])
+        self.entries = precision.of_rows @ adder(observations.stratum, strata, observations.weight).T
+        self.cells = max(precision.order.cells, precision.order.size**2)
+
+    def scores(self, tau: Floats, sums: Floats) -> Floats:
+        """AᵀW times combinations of the columns, from the same combinations of `sums`."""
+        return times(self.to_nodes, tau.T[self.stratum, :, None] * sums)
+
+
+class Marginal:
+    """Its columns are the design made orthonormal, then what least squares leaves of the response.
+
+    That saves the digits of a calendar year, or of a response far from 0.
+    """
+
+    def __init__(self, model: Model, precision: Precision | None) -> None:
+        self.model, self.precision, rows = model, precision, model.rows
+        self.observations = model.family.normal_observations(model.observations)
+        basis, triangle = np.linalg.qr(rows.design)
+        self.whitening, response = np.linalg.inv(triangle), self.observations.y - rows.offset
+        self.center = self.whitening @ (basis.T @ response)
+        self.columns = np.column_stack([basis, response - rows.design @ self.center])
+        prior = model.coefficients
+        gaps = prior.mean - prior.contrast @ self.center
+        prior_rows = np.column_stack([prior.contrast @ self.whitening, gaps])
+        self.prior_products = (prior_rows.T * prior.precision) @ prior_rows
+        self.prior_products[-1, -1] += 1  # a constant, which lets a perfect fit be factored
+        # With few rows for each node the noise can vanish, and a pass over them costs little.
+        self.uses_residuals = bool(precision and len(rows) <= 2 * precision.latent.law.size + 50)
+
+    @cached_property
+    def products(self) -> Floats:
+        """The columns' weighted products in each stratum."""
+        weights = self.observations.weights_by_stratum
+        return np.array([(self.columns.T * weight) @ self.columns for weight in weights])
+
+    @cached_property
+    def _strata(self) -> _Strata:
+        assert self.precision
+        return _Strata(self.precision, self.observations, self.columns)
+
+    @np.errstate(all="ignore")
+    def given(self, theta: Floats, jitter: float = 0.0) -> Given:
+        log_tau = theta[:, self.model.hypers.strata]
+        tau, log_volume = np.exp(log_tau), log_tau @ self.observations.stratum_sizes / 2
+        left = np.tensordot(tau, self.products, 1)
+
+        def integrate(part: slice) -> None:
+            assert self.precision
+            strata = self._strata
+            law = self.precision.given(theta[part], strata.entries @ tau[part].T, jitter)
+            scores = strata.scores(tau[part], strata.sums[:, None])
+            log_volume[part] += law.log_volume
+            left[part] = self._left(law, log_tau[part], left[part], scores)
+
+        if self.precision:
+            cells = max(self._strata.cells, self._strata.sums.size)
+            in_threads(integrate, chunks(len(theta), 2 * cells))
+        return Given(log_volume, cholesky_each(left + self.prior_products))
+
+    def _left(self, law: Conditional, log_tau: Floats, products: Floats, scores: Floats) -> Floats:
+        nodes = law.solve(scores)
+        if self.uses_residuals:
+            return law.residual_products(self.columns, self.observations.precision(log_tau).T, nodes)
+        return products - scores.transpose(1, 2, 0) @ nodes.swapaxes(0, 1)
+
+    def draw_beta(self, given: Given, rng: np.random.Generator) -> Floats:
+        right = given.factor[:, -1, :-1] + rng.standard_normal(given.factor[:, -1, :-1].shape)
+        whitened = np.linalg.solve(given.factor[:, :-1, :-1].mT, right[..., None])[..., 0]
+        return self.center + whitened @ self.whitening.T
+
+
+def draw_effects(model: Model, known: Parameters, rng: np.random.Generator) -> dict[str, Floats]:
+    """One exact draw of the terms that each draw in `known` lacks. Equal θ share a factor."""
+    observations, rows = model.family.normal_observations(model.observations), model.rows
+    others = tuple(term for term in model.terms if term.name in known.effects)
+    latent = Latent.of(model, tuple(t for t in model.terms if t.name not in known.effects))
+    center, precision = known.beta.mean(axis=0), Precision(latent)
+    # The residual is a combination of these columns, so no draw needs a pass over the rows.
+    columns = np.column_stack([observations.y - rows.predictor(center, {}), rows.design])
+    if others:
+        columns = sparse.hstack([sparse.csr_array(columns), effect_loadings(model, others)], "csr")
+    strata, count = _Strata(precision, observations, columns), len(known.theta)
+    effects = np.empty((count, latent.law.effects.shape[0]))
+
+    def fill(task: tuple[Ints, np.random.Generator]) -> None:
+        draws, theta = task[0].ravel(), known.theta[task[0][:, 0]]
+        taken = [-known.effects[term.name][draws].reshape(len(draws), -1) for term in others]
+        shares = np.column_stack([np.ones(len(draws)), center - known.beta[draws], *taken])
+        tau, sums = np.exp(theta[:, model.hypers.strata]), strata.sums @ shares.T
+        scores = strata.scores(tau, sums.reshape(-1, *task[0].shape))
+        nodes = precision.given(theta, strata.entries @ tau.T).solve(scores, task[1])
+        effects[draws] = (latent.law.effects @ nodes.reshape(len(nodes), -1)).T
+
+    tasks = [
+        table[part]
+        for table in _equal_rows(known.theta, most=max(1, 250_000 // latent.law.size))
+        for part in chunks(len(table), max(strata.cells, table.shape[1] * len(strata.stratum)))
+    ]
+    in_threads(fill, list(zip(tasks, rng.spawn(len(tasks)), strict=True)))
+    return latent.by_term(effects)
+
+
+def _equal_rows(values: Floats, most: int) -> list[Ints]:
+    """Each row of each table lists up to `most` positions that hold equal values."""
+    kind = np.unique(values, axis=0, return_inverse=True)[1].ravel()
+    order = np.argsort(kind, kind="stable")
+    starts = np.flatnonzero((np.arange(len(kind)) - np.searchsorted(kind[order], kind[order])) % most == 0)
+    counts = np.diff(starts, append=len(kind))
+    return [order[starts[counts == count, None] + np.arange(count)] for count in np.unique(counts)]

@@ -1,0 +1,108 @@
+"""Henderson's mixed-model equations at one θ, for a likelihood that a normal one stands in for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._model import Model
+from .._types import Floats
+from .conditional import Precision
+
+_JITTER = 4e-15  # in a long, smooth rw2, rounding alone could make the precision indefinite
+_TOLERANCE, _MOST_STEPS = 1e-7, 200
+_DRAWN_CELLS, _LEAST_DRAWS = 4000, 4
+
+Effects = dict[str, Floats]
+
+
+class Equations:
+    """Row n is normal around (A x)[n], with the precision `weights[n]`.
+
+    Conjugate gradients solve them, with the factor as the preconditioner. One step does it, unless
+    the factor holds the terms apart or has lost digits.
+    """
+
+    def __init__(self, precision: Precision, theta: Floats, weights: Floats) -> None:
+        self.latent, self.weights = precision.latent, weights[:, None]
+        self.conditional = precision.given(theta[None], precision.of_rows @ self.weights, _JITTER)
+        self.root = self.latent.law.root(theta)
+
+    def scores(self, columns: Floats) -> Floats:
+        return self.latent.loadings.T @ (self.weights * columns)
+
+    def solve(self, scores: Floats) -> Floats:
+        """The nodes' mean for each column of scores."""
+        nodes, direction, last = np.zeros_like(scores), np.zeros_like(scores), np.inf
+        sums, goal = self.latent.law.constraints, None
+        for _ in range(_MOST_STEPS):
+            if sums.shape[0]:  # what the constraints absorb would swamp the rest
+                scores = scores - sums.T @ (sums @ scores / sums.power(2).sum(axis=1)[:, None])
+            step = self.conditional.solve(scores[:, None])[:, 0]
+            size = np.einsum("ij,ij->j", scores, step)
+            goal = _TOLERANCE**2 * np.abs(size) if goal is None else goal
+            if not (is_open := size > goal).any():
+                break
+            direction, last = is_open * (step + size / last * direction), np.where(is_open, size, 1)
+            image = self.scores(self.latent.loadings @ direction)
+            image += self.root.T @ (self.root @ direction)
+            length = last / np.where(is_open, np.einsum("ij,ij->j", direction, image), 1)
+            nodes, scores = nodes + length * direction, scores - length * image
+        return nodes
+
+    def departures(self) -> Floats:
+        """A few draws of the nodes less their mean, in columns. They are the same at each call."""
+        count = max(_LEAST_DRAWS, min(_DRAWN_CELLS // self.root.shape[1], 100_000 // len(self.weights)))
+        zeros = np.zeros((self.root.shape[1], 1, count))
+        return self.conditional.solve(zeros, np.random.default_rng(0))[:, 0]
+
+
+@dataclass(frozen=True)
+class WorkingFit:
+    """The coefficients and effects that best fit working responses of these weights."""
+
+    model: Model
+    theta: Floats
+    weights: Floats
+    equations: Equations | None
+    beta_step: Floats
+    beta_scale: Floats  # times its transpose, the covariance of β
+    effects: Effects  # components by units
+    slopes: Effects  # the change of the effects with each column of beta_scale
+    contrast_slopes: Floats  # and that of R x, in columns
+
+
+class WorkingModel:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.precision = Precision(model.latent, apart=True) if model.terms else None
+        # Orthonormal columns save the digits of a covariate such as a calendar year.
+        self.whitening = np.linalg.inv(np.linalg.qr(model.rows.design, mode="r"))
+
+    def fit(self, theta: Floats, weights: Floats, target: Floats, beta: Floats) -> WorkingFit:
+        """Regresses every column on the effects. Least squares on what is left gives β's step."""
+        prior, rows, size = self.model.coefficients, self.model.rows, len(beta)
+        left = np.column_stack([rows.design @ self.whitening, target - rows.predictor(beta, {})])
+        equations = self.precision and Equations(self.precision, theta, weights)
+        contrasts = np.empty((0, size + 1))
+        if equations:
+            nodes = equations.solve(equations.scores(left))
+            left, contrasts = left - equations.latent.loadings @ nodes, equations.root @ nodes
+        gaps = np.column_stack([prior.contrast @ self.whitening, prior.mean - prior.contrast @ beta])
+        blocks = [left.T * np.sqrt(weights), contrasts.T, gaps.T * np.sqrt(prior.precision)]
+        triangle = np.asarray(np.linalg.qr(np.hstack(blocks).T, mode="r"))
+        scale = np.linalg.inv(triangle[:size, :size])
+        step, effects = scale @ triangle[:size, size], {}
+        if equations:
+            moves = np.column_stack([nodes @ np.append(-step, 1), -nodes[:, :size] @ scale])
+            effects = equations.latent.by_term((equations.latent.law.effects @ moves).T)
+        return WorkingFit(
+            model=self.model,
+            theta=theta,
+            weights=weights,
+            equations=equations,
+            beta_step=self.whitening @ step,
+            beta_scale=self.whitening @ scale,
+            effects={name: values[0] for name, values in effects.items()},
+            slopes={name: values[1:] for name, values in effects.items()},
+            contrast_slopes=-contrasts[:, :size] @ scale,
+        )

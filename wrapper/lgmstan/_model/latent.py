@@ -1,0 +1,48 @@
+"""The latent Gaussian object: a sparse map A from nodes to rows, and the nodes' law."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from .._latent import Law, joint_law
+from .._latent.algebra import Sparse
+from .._types import Floats, Ints
+from .model import Model
+from .terms import Term
+
+
+@dataclass(frozen=True, eq=False)
+class Latent:
+    """The terms add A x to the linear predictor."""
+
+    loadings: Sparse  # A
+    law: Law
+    terms: tuple[Term, ...] = ()
+
+    @classmethod
+    def of(cls, model: Model, terms: tuple[Term, ...] | None = None) -> Self:
+        """Of some of a model's terms, or of all. The law reads the model's whole θ."""
+        terms = terms or model.terms
+        law = joint_law([term.law.reading(model.hypers.terms[term.name]) for term in terms])
+        return cls(effect_loadings(model, terms) @ law.effects, law, terms)
+
+    @property
+    def term_of_node(self) -> Ints:
+        sizes = [term.law.size for term in self.terms] or [self.law.size]
+        return np.arange(len(sizes)).repeat(sizes)
+
+    def by_term(self, effects: Floats) -> dict[str, Floats]:
+        """Views of rows of all the effects: those rows, by components, by units."""
+        parts = np.split(effects, np.cumsum([term.size for term in self.terms])[:-1], axis=1)
+        return {
+            term.name: part.reshape(len(effects), term.order, term.units)
+            for term, part in zip(self.terms, parts, strict=True)
+        }
+
+
+def effect_loadings(model: Model, terms: tuple[Term, ...]) -> Sparse:
+    """Rows by the effects of these terms."""
+    blocks = [model.rows.terms[term.name].matrix(term.units, term.size) for term in terms]
+    return blocks[0] if len(blocks) == 1 else sparse.hstack(blocks, format="csr")
