@@ -8,7 +8,7 @@ import pytest
 from scipy import special
 
 import lgmstan
-from lgmstan._coordinates.aids import Aids, Bend
+from lgmstan._coordinates.aids import Aids, Warp
 from lgmstan._coordinates.pilot import pilot_coordinates
 from lgmstan._engines import Chains, StanDensity
 from lgmstan._inference.basins import find_basins
@@ -180,7 +180,7 @@ def test_the_basins_add_up_to_the_posterior(landscape):
 
 
 def test_a_bend_is_a_change_of_variables(landscape):
-    bend = Bend.through(2, np.array([-2, -1.5, -0.5, 0.2, 1, 3, 7]))
+    bend = Warp.through(2, np.array([-2, -1.5, -0.5, 0.2, 1, 3, 7]))
     space = replace(landscape.space, aids=Aids(bends=(bend,)))
     points = np.random.default_rng(2).normal(size=(20, 3)) * [1, 1, 4]
     raw, bent = points[:, 2], points.copy()
@@ -213,7 +213,7 @@ class _Normal:
     def __init__(self, mass, sd):
         self.mass, self.sd = mass, sd
 
-    def bent(self, points):
+    def warped(self, points):
         """In the space that all basins share, a point tells whose it is."""
         return np.full_like(points, self.mass)
 

@@ -1,13 +1,11 @@
 // What structured terms change in the maps to theta and beta_step. Declares source_variance.
 for (t in 1 : Y) {
   if (field_model[t] == bym2_code() && field_constants[t] > 0) {
-    // phi's PC prior ends at a wall, which this map keeps the sampler from meeting.
     int h = term_theta[t] + 1;
-    real room = largest_mixing_theta() - theta[h];
-    theta[h] = largest_mixing_theta() - log1p_exp(room);
-    terms_log_density += log_inv_logit(room)
-                         + pc_mixing_log_prior(theta[h], segment(field_constant, constant_start[t],
-                                                                 field_constants[t]));
+    vector[2] mixing
+      = bounded_mixing(theta[h], segment(field_constant, constant_start[t], field_constants[t]));
+    theta[h] = mixing[1];
+    terms_log_density += mixing[2];
   }
 }
 vector[rows(source)] source_variance;

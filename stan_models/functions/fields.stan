@@ -66,6 +66,17 @@ real pc_mixing_log_prior(real theta, data vector constants) {
          - log1p_exp(theta) - constants[1] * distance;
 }
 
+/**
+ * That prior has an upper bound, which this map keeps the sampler from meeting.
+ *
+ * @return theta, then its log prior and the log Jacobian
+ */
+vector bounded_mixing(real unbounded, data vector constants) {
+  real room = largest_mixing_theta() - unbounded;
+  real theta = largest_mixing_theta() - log1p_exp(room);
+  return [theta, log_inv_logit(room) + pc_mixing_log_prior(theta, constants)]';
+}
+
 /** The variance of each source that fields/aids.stan describes. */
 vector source_variances(vector theta, data matrix source) {
   int n = rows(theta) + 1;

@@ -124,7 +124,7 @@ def _unrelated(parents: Ints, loss: Floats, most: int) -> Bools:
 def _eigenvectors(weighted: Sparse, prior_rows: int, component: Ints) -> Floats:
     """Of the information against the whole precision. Each lies within one component."""
     vectors = np.zeros((len(component), len(component)))
-    for members in (np.flatnonzero(component == own) for own in np.unique(component)):
+    for members in (np.flatnonzero(component == part) for part in np.unique(component)):
         columns = weighted[:, members]
         rows = np.flatnonzero(np.diff(columns.indptr))
         orthonormal, triangle = linalg.qr(columns[rows].toarray(), mode="economic")

@@ -7,7 +7,7 @@ import numpy as np
 from .._model import Model, Parameters, Term
 from .._threads import chunks, in_threads
 from .._types import Floats, Ints
-from .fields import FieldGuide, below_walls
+from .fields import FieldPseudoData, below_bounds
 from .sources import stretched, variances
 from .theta import followers, from_working, to_working
 from .units import conditional_effects
@@ -24,7 +24,7 @@ class Tie:
 
 
 @dataclass(frozen=True)
-class Guide:
+class PseudoData:
     """A normal approximation to the likelihood of each unit of a sampled term."""
 
     information: Floats  # packed entries by units
@@ -41,8 +41,8 @@ class Coordinates:
     beta_scale: Floats
     theta_center: Floats
     theta_scale: Floats  # of θ's working values
-    guides: dict[str, Guide]
-    fields: dict[str, FieldGuide] = field(default_factory=dict)
+    units: dict[str, PseudoData]
+    fields: dict[str, FieldPseudoData] = field(default_factory=dict)
     sources: Floats = field(default_factory=lambda: np.empty(0))  # with structured terms only
 
     def parameters(self, model: Model, raw: Floats) -> Parameters:
@@ -59,13 +59,13 @@ class Coordinates:
                         model, term, theta[part], beta_raw[part], innovations[part, span]
                     )
                     continue
-                guide, values = self.guides[term.name], effects[term.name]
-                score = guide.score + np.tensordot(beta_raw[part], guide.slope, 1)
-                for tie in guide.ties:
+                pseudo, values = self.units[term.name], effects[term.name]
+                score = pseudo.score + np.tensordot(beta_raw[part], pseudo.slope, 1)
+                for tie in pseudo.ties:
                     score += tie.weight * effects[tie.term][part, tie.component][:, None, tie.unit]
                 values[part] = conditional_effects(
                     model.term_theta(term, theta[part]),
-                    guide.information,
+                    pseudo.information,
                     score,
                     values[part],
                     term.spec.constrained,
@@ -76,14 +76,14 @@ class Coordinates:
 
     def _field(self, model: Model, term: Term, theta: Floats, step: Floats, raw: Floats) -> Floats:
         assert term.structure
-        guide, own = self.fields[term.name], variances(self.sources, theta)
+        pseudo, grown = self.fields[term.name], variances(self.sources, theta)
         step, level = step.copy(), np.zeros(1)
-        if guide.level_source:
-            shares = own * self.sources[:, -1]
-            undone = step[:, 0] * (shares[:, guide.level_source] / shares.sum(axis=1)) ** 2
+        if pseudo.level_source:
+            shares = grown * self.sources[:, -1]
+            undone = step[:, 0] * (shares[:, pseudo.level_source] / shares.sum(axis=1)) ** 2
             step[:, 0] -= undone
             level = -undone * self.beta_scale[0, 0]
-        effects = guide.effects(term.structure, model.term_theta(term, theta), own, step, raw)
+        effects = pseudo.effects(term.structure, model.term_theta(term, theta), grown, step, raw)
         return effects + level[:, None]
 
     def coefficients(self, model: Model, raw: Floats, theta: Floats) -> Floats:
@@ -100,7 +100,7 @@ class Coordinates:
         working[..., free] += self.theta_scale[free] * raw
         if model.hypers.joint:
             working += self._shear(model, working)
-        return below_walls(model, from_working(model, working))
+        return below_bounds(model, from_working(model, working))
 
     def _shear(self, model: Model, working: Floats) -> Floats:
         follower, leader = followers(model)

@@ -1,29 +1,34 @@
-"""Fits the guides of the structured terms, and their θ for the pilot.
+"""A structured term's θ for the pilot, and its pseudo-data: docs/algebra.md#fields.
 
 Each term is conditioned on the coefficients, and averaged over the iid terms that are nested in it.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from .._climbing import Density, climb
+from .._gaussian.conditional import Precision
+from .._gaussian.working import JITTER, Equations, WorkingFit
 from .._latent import Structure
-from .._model import Term
+from .._latent.algebra import Sparse, scaled_rows
+from .._model import Latent, Model, Term
 from .._priors.wishart import covariance_matrix
-from .._types import Floats
-from .basis import Basis, find_basis
-from .field_system import Constrained, FieldSystem, with_sliver
-from .fields import FieldGuide
-from .mixed_model import Effects, MixedModel
+from .._types import Bools, Floats
+from .basis import find_basis
+from .fields import FieldPseudoData
 from .sources import NOISE, source_count, source_of
-from .units import unit_scores
+from .units import unit_information, unit_scores
 
-# The pilot's prior on θ: normal around its start, and just firm enough to keep it finite.
-_PILOT_SDS = np.array([4.0, 2.0])
+# The pilot's prior on θ is normal around its start, and just firm enough to keep it finite.
+_PRECISION_SD, _SHAPE_SD = 4.0, 2.0
 _ROUGH_SHARE = 0.3  # effective parameters for each node with data
 _OUT_OF_REACH = 60  # a loss of log likelihood
 _LEAST_FALL = 1e-3
+# Of the prior's precision: what a component without data is told, so that its level is defined.
+_SLIVER = 1e-6
 
 
 @dataclass(frozen=True)
@@ -34,16 +39,16 @@ class _View:
     nested: dict[str, Floats]  # the variance that each adds, over the noise's
 
     @classmethod
-    def of(cls, mixed: MixedModel, term: Term) -> Self:
-        model, direct = mixed.model, mixed.information[term.name][:, 0, 0]
-        own, nested = model.rows.terms[term.name], {}
-        for inner in model.terms:
+    def of(cls, fit: WorkingFit, term: Term) -> Self:
+        model, outer, nested = fit.model, fit.model.rows.terms[term.name], {}
+        direct = unit_information(outer, fit.weights, 1, term.units)[0]
+        for inner in model.exchangeable:
             rows, node = model.rows.terms[inner.name], np.zeros(inner.units, dtype=int)
-            node[rows.unit] = own.unit
-            if inner.structure is None and (node[rows.unit] == own.unit).all():
-                weights = (mixed.precision * own.loading[:, 0])[None]
+            node[rows.unit] = outer.unit
+            if (node[rows.unit] == outer.unit).all():
+                weights = (fit.weights * outer.loading[:, 0])[None]
                 shared = unit_scores(rows, weights, inner.order, inner.units)[0]
-                covariance = covariance_matrix(model.term_theta(inner, mixed.theta))
+                covariance = covariance_matrix(model.term_theta(inner, fit.theta))
                 totals = np.bincount(node, np.sum(shared * (covariance @ shared), 0), term.units)
                 nested[inner.name] = totals / np.where(direct > 0, direct, 1)
         return cls(direct, nested)
@@ -57,85 +62,147 @@ class _View:
         return self.direct / (1 + self.excess)
 
 
-def likeliest_theta(
-    mixed: MixedModel, term: Term, residual: Floats, effects: Effects, start: Floats
-) -> Floats:
-    """With the other θ, the coefficients and the crossed terms as they are.
+@dataclass(frozen=True)
+class _Evidence(Density):
+    """Of a term's free θ, where each node is observed as `means` with `information`."""
 
-    EM, which serves the iid terms, would take hundreds of rounds for a smooth field.
-    """
-    from scipy.optimize import minimize
+    precision: Precision
+    means: Floats
+    information: Floats
+    start: Floats
+    is_free: Bools
 
-    model, view, structure = mixed.model, _View.of(mixed, term), term.structure
-    assert structure
-    for name in (term.name, *view.nested):
-        residual = residual + model.rows.terms[name].contribution(effects[name])
-    score = unit_scores(
-        model.rows.terms[term.name], (mixed.precision * residual)[None], 1, term.units
-    )
-    score, information = score[0, 0] / (1 + view.excess), view.information
-    theta = model.term_theta(term, mixed.theta).copy()
-    is_free = np.array([not e.fixed for e in model.hypers.entries[model.hypers.terms[term.name]]])
+    slope_step = 0.02
 
-    def loss(free: Floats) -> float:
-        theta[is_free] = free
-        penalty = np.sum(((theta - start) / _PILOT_SDS[: len(theta)]) ** 2) / 2
-        return float(penalty - FieldSystem(structure, theta, information).log_evidence(score))
-
-    if is_free.any():
-        simplex = theta[is_free] + np.eye(is_free.sum() + 1, is_free.sum(), -1) / 2
-        options = {"initial_simplex": simplex, "xatol": 0.3, "fatol": 0.1, "maxfev": 60}
-        theta[is_free] = minimize(loss, simplex[0], method="Nelder-Mead", options=options).x
-    return theta
+    @np.errstate(all="ignore")
+    def values(self, points: Floats) -> Floats:
+        theta, weights = np.tile(self.start, (len(points), 1)), self.information[:, None]
+        theta[:, self.is_free] = points
+        law = self.precision.given(theta, self.precision.of_rows @ weights, JITTER)
+        scores = (self.information * self.means) @ self.precision.latent.loadings
+        nodes = law.solve(np.tile(scores[:, None, None], (1, len(points), 1)))
+        misfit = law.residual_products(self.means[:, None], weights, nodes)[:, 0, 0]
+        sds = np.where(np.arange(len(self.start)), _SHAPE_SD, _PRECISION_SD)
+        total = law.log_volume - (misfit + np.sum(((theta - self.start) / sds) ** 2, axis=1)) / 2
+        return np.where(np.isfinite(total), total, -np.inf)
 
 
-def field_guide(
-    mixed: MixedModel, term: Term, effects: Floats, slopes: Floats, *, has_intercept: bool
-) -> FieldGuide:
-    """A guide whose conditional mean is `effects`, and moves with the coefficients by `slopes`."""
-    model, system, view = mixed.model, mixed.fields[term.name], _View.of(mixed, term)
-    structure, theta, contrasts = system.structure, system.theta, system.root.shape[0]
-    # The variances that stand between the nodes and the data, over the noise's.
-    layers = np.zeros((term.units, source_count(model)))
-    layers[:, NOISE] = 1
-    for inner in model.terms:
-        layers[:, source_of(model, inner)] = view.nested.get(inner.name, 0)
-    node_layers = layers.copy()
-    layers[:, source_of(model, term) + 1] = system.nugget * view.direct
-    seen = with_sliver(structure, system.root, view.direct / layers.sum(axis=1))
+class FieldPilot:
+    def __init__(self, model: Model, term: Term) -> None:
+        assert term.structure
+        self.model, self.term, self.structure = model, term, term.structure
+        self._of_effects = Precision(Latent(term.law.effects, term.law))
 
-    basis, images = find_basis(system.root, seen, structure.component)
-    prior = images[:contrasts].power(2).T @ _responses(structure, theta)
-    parts = images[contrasts:].power(2).T @ (seen[:, None] * _shares(layers))
-    information, means = parts.sum(axis=1), np.vstack([effects, slopes[:, 0]])
-    field = system.field(means)
-    offset = _offset(structure, field, seen * bool(basis.levels))
-    scores, leaks, pivots = _scores(
-        system, basis, field, offset, seen, prior.sum(axis=1), information
-    )
-    if structure.has_nugget:
-        own = view.information * means + (means - field) / system.nugget
-        information, scores = np.append(view.information, information), np.hstack([own, scores])
-        parts = np.vstack([node_layers, parts])
-    is_plain = (model.rows.terms[term.name].loading == 1).all()
-    floats = has_intercept and is_plain and not (structure.is_intrinsic or structure.constrained)
-    return FieldGuide(
-        basis,
-        (structure.sums @ images[contrasts:]).toarray(),
-        prior / np.exp(theta[0] + theta[1:].sum() * np.array([0, 1, -1])),
-        information,
-        scores[0],
-        scores[1:],
-        _shares(parts),
-        leaks,
-        pivots,
-        offset,
-        source_of(model, term) if floats else None,
-    )
+    @cached_property
+    def _of_field(self) -> Precision:
+        law = self.structure.field_law
+        return (
+            Precision(Latent(law.effects, law)) if self.structure.has_nugget else self._of_effects
+        )
+
+    def _field_mean(self, theta: Floats, information: Floats, scores: Floats) -> Floats:
+        """For each row of scores."""
+        effects = self.structure.field_law.effects
+        return (
+            effects @ Equations(self._of_field, theta, information).solve((scores @ effects).T)
+        ).T
+
+    def likeliest_theta(self, fit: WorkingFit, residual: Floats, start: Floats) -> Floats:
+        """With the other θ, the coefficients and the crossed terms as they are.
+
+        EM, which serves the iid terms, would take hundreds of rounds for a smooth field.
+        """
+        model, term, view = self.model, self.term, _View.of(fit, self.term)
+        for name in (term.name, *view.nested):
+            residual = residual + model.rows.terms[name].contribution(fit.effects[name])
+        score = unit_scores(
+            model.rows.terms[term.name], (fit.weights * residual)[None], 1, term.units
+        )
+        means = score[0, 0] / np.where(view.direct > 0, view.direct, 1)
+        theta = model.term_theta(term, fit.theta).copy()
+        is_free = np.array(
+            [not e.fixed for e in model.hypers.entries[model.hypers.terms[term.name]]]
+        )
+        if is_free.any():
+            start = np.where(is_free, start, theta)
+            evidence = _Evidence(self._of_effects, means, view.information, start, is_free)
+            theta[is_free] = climb(evidence, theta[is_free], least_gain=0.1)
+        return theta
+
+    def pseudo_data(
+        self, fit: WorkingFit, effects: Floats, *, has_intercept: bool
+    ) -> FieldPseudoData:
+        """Their conditional mean is `effects`, and it moves with β as the fit's does."""
+        model, term, structure = self.model, self.term, self.structure
+        view, theta = _View.of(fit, term), model.term_theta(term, fit.theta)
+        root = scaled_rows(structure.contrasts, np.sqrt(structure.precisions(theta)))
+        contrasts, nugget = root.shape[0], structure.nugget(theta)
+        # The variances that stand between the nodes and the data, over the noise's.
+        layers = np.zeros((term.units, source_count(model)))
+        layers[:, NOISE] = 1
+        for inner in model.terms:
+            layers[:, source_of(model, inner)] = view.nested.get(inner.name, 0)
+        node_layers = layers.copy()
+        layers[:, source_of(model, term) + 1] = nugget * view.direct
+        seen = _with_sliver(structure, root, view.direct / layers.sum(axis=1))
+
+        basis, images = find_basis(root, seen, structure.component)
+        priors = images[:contrasts].power(2).T @ _responses(structure, theta)
+        parts = images[contrasts:].power(2).T @ (seen[:, None] * _shares(layers))
+        prior, information = priors.sum(axis=1), parts.sum(axis=1)
+        field = means = np.vstack([effects, fit.slopes[term.name][:, 0]])
+        if nugget:
+            field = self._field_mean(theta, np.full(term.units, 1 / nugget), means / nugget)
+        offset = _offset(structure, field, seen * bool(basis.levels))
+
+        # Where the field could take over all of the noise, the mean must hold up to that limit.
+        is_rough = np.sum(information / (prior + information)) > _ROUGH_SHARE * np.count_nonzero(
+            seen
+        )
+        gain = 1e4 if is_rough else 1.5
+        firmer = field + self._field_mean(theta, gain * seen, (gain - 1) * field @ root.T @ root)
+        scores, coupling, pivots = _scores(
+            basis.from_nodes(field - offset),
+            basis.from_nodes(firmer - offset),
+            gain,
+            prior,
+            information,
+        )
+        if nugget:
+            of_nodes = view.information * means + (means - field) / nugget
+            information, scores = (
+                np.append(view.information, information),
+                np.hstack([of_nodes, scores]),
+            )
+            parts = np.vstack([node_layers, parts])
+        is_plain = (model.rows.terms[term.name].loading == 1).all()
+        floats = (
+            has_intercept and is_plain and not (structure.is_intrinsic or structure.constrained)
+        )
+        return FieldPseudoData(
+            basis=basis,
+            sums=(structure.sums @ images[contrasts:]).toarray(),
+            prior=priors / np.exp(theta[0] + theta[1:2].sum() * np.array([0, 1, -1])),
+            information=information,
+            score=scores[0],
+            slope=scores[1:],
+            inflation=_shares(parts),
+            coupling=coupling,
+            pivot=pivots,
+            offset=offset,
+            level_source=source_of(model, term) if floats else None,
+        )
+
+
+def _with_sliver(structure: Structure, root: Sparse, information: Floats) -> Floats:
+    component = structure.component
+    blind = np.unique(component, return_index=True)[1][np.bincount(component, information) == 0]
+    information[blind] = _SLIVER * root.power(2).sum(axis=0)[blind]
+    return information
 
 
 def _offset(structure: Structure, field: Floats, seen: Floats) -> Floats:
-    """The part of the means that bypasses the basis, which would blur it as θ moves.
+    """The part of the means that bypasses the basis, which would distort it as θ moves.
 
     That is what the prior leaves flat, and all of a signal too strong for the term to vanish.
     """
@@ -149,32 +216,20 @@ def _offset(structure: Structure, field: Floats, seen: Floats) -> Floats:
 
 
 def _scores(
-    system: FieldSystem,
-    basis: Basis,
-    field: Floats,
-    offset: Floats,
-    seen: Floats,
-    prior: Floats,
-    data: Floats,
+    means: Floats, firmer: Floats, gain: float, prior: Floats, data: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Scores, leaks and pivots that give the means in `field`, and the right ones for firmer data.
+    """Scores, couplings and pivots that give `means`, and `firmer` for `gain` times the data.
 
-    `prior` and `data` are the two parts of each coordinate's precision. Away from the pilot the
-    coordinates are not quite independent, and the leak stands for the pull of the others.
+    `prior` and `data` are the two parts of each coordinate's precision.
     """
-    # Where the field could take over all of the noise, the guide must hold up to that limit.
-    is_rough = np.sum(data / (prior + data)) > _ROUGH_SHARE * np.count_nonzero(seen)
-    gain = 1e4 if is_rough else 1.5
-    pull = field @ system.root.T @ system.root + seen * field
-    firmer = Constrained(system.structure, system.root, gain * seen).solve(gain * pull)
-    scores = basis.from_nodes(field - offset) * (prior + data)
-    change = basis.from_nodes(firmer - offset) * (prior / gain + data) - scores
-    # The leak levels off within a few factors of e, as the pull of coarser coordinates does.
+    scores = means * (prior + data)
+    change = firmer * (prior / gain + data) - scores
+    # The coupling levels off within a few factors of e, as the pull of coarser coordinates does.
     pivots = data + 2 * prior
     share = prior / (prior + pivots)
     fall = prior / (prior + gain * pivots) - share
-    leaks = change * fall / (fall**2 + _LEAST_FALL**2)
-    return scores - share * leaks, leaks, pivots
+    coupling = change * fall / (fall**2 + _LEAST_FALL**2)
+    return scores - share * coupling, coupling, pivots
 
 
 def _shares(parts: Floats) -> Floats:

@@ -13,7 +13,7 @@ from .basis import Basis
 
 
 @dataclass(frozen=True)
-class FieldGuide:
+class FieldPseudoData:
     """A normal approximation to a structured term's posterior, one coordinate at a time.
 
     The coordinates are the nodes, if there is a nugget, and then those of the basis.
@@ -26,25 +26,28 @@ class FieldGuide:
     information: Floats
     score: Floats
     slope: Floats  # the score's change with each raw coefficient, in the first axis
-    blur: Floats  # coordinates by sources
-    leak: Floats  # 1, then the raw coefficients, by basis coordinates
+    inflation: Floats  # coordinates by sources
+    coupling: Floats  # 1, then the raw coefficients, by basis coordinates
     pivot: Floats
-    offset: Floats  # as `leak`, by nodes
+    offset: Floats  # as `coupling`, by nodes
     level_source: int | None
 
     def effects(
         self, structure: Structure, theta: Floats, variances: Floats, beta_raw: Floats, raw: Floats
     ) -> Floats:
         """From draws of the term's θ, the sources' variances and the term's innovations."""
-        size, blur = len(structure), variances @ self.blur.T
-        tau, shape = np.exp(theta[:, :1]), theta[:, 1:].sum(axis=1, keepdims=True)
-        information, score = self.information / blur, (self.score + beta_raw @ self.slope) / blur
+        size, inflation = len(structure), variances @ self.inflation.T
+        tau, shape = np.exp(theta[:, :1]), theta[:, 1:2].sum(axis=1, keepdims=True)
+        information, score = (
+            self.information / inflation,
+            (self.score + beta_raw @ self.slope) / inflation,
+        )
 
         prior = tau * np.exp(shape * [0, 1, -1]) @ self.prior.T
         variance = 1 / (prior + information[:, -size:])
-        leak = self.leak[0] + beta_raw @ self.leak[1:]
-        leak *= prior / (prior * blur[:, -size:] + self.pivot)
-        coordinates = variance * (score[:, -size:] + leak) + np.sqrt(variance) * raw[:, -size:]
+        coupling = self.coupling[0] + beta_raw @ self.coupling[1:]
+        coupling *= prior / (prior * inflation[:, -size:] + self.pivot)
+        coordinates = variance * (score[:, -size:] + coupling) + np.sqrt(variance) * raw[:, -size:]
         excess = coordinates @ self.sums.T / (variance @ self.sums.T**2)
         field = self.basis.to_nodes(coordinates - variance * (excess @ self.sums))
         field += self.offset[0] + beta_raw @ self.offset[1:]
@@ -55,8 +58,8 @@ class FieldGuide:
         return field + variance * pull + np.sqrt(variance) * raw[:, :size]
 
 
-def below_walls(model: Model, theta: Floats) -> Floats:
-    """Bends each θ whose prior ends at a wall, in place, so that it stays short of it."""
+def below_bounds(model: Model, theta: Floats) -> Floats:
+    """Maps each θ whose prior has an upper bound, in place, so that it stays short of it."""
     for position, entry in enumerate(model.hypers.entries):
         if isinstance(entry.prior, PcMixing) and not entry.fixed:
             theta[..., position] = LARGEST_THETA - np.logaddexp(

@@ -1,17 +1,17 @@
 """How each source of variance in the data grows with θ, beside its size at the pilot.
 
-Guides and the intercept's coordinate follow these, so that they still fit where the noise
-vanishes, or where an ar1 term's level floats. fields/aids.stan describes the table of sources.
+Pseudo-data and the intercept's coordinate follow these, so that they still fit where the noise
+vanishes, or where an ar1 term's level floats. See docs/algebra.md#sources-of-variance.
 """
 
 import numpy as np
 from scipy import special
 
+from .._gaussian.working import WorkingFit
 from .._model import Model, Term
 from .._types import Floats
-from .mixed_model import MixedModel, Solution
 
-# The table's rows are a constant, the noise, and two for each term: its own, and its nugget's.
+# The table's rows are a constant, the noise, and two for each term: the term, and its nugget.
 NOISE = 1
 _STEP = 1e-3
 
@@ -26,9 +26,9 @@ def source_count(model: Model) -> int:
 
 def variances(sources: Floats, theta: Floats) -> Floats:
     """Each source's, in the last axis."""
-    straight, bent = np.split(sources[:, :-2], 2, axis=1)
+    linear, logistic = np.split(sources[:, :-2], 2, axis=1)
     padded = np.concatenate([np.ones_like(theta[..., :1]), theta], axis=-1)
-    return np.exp(padded @ straight.T + sources[:, -2] * special.log_expit(padded @ bent.T))
+    return np.exp(padded @ linear.T + sources[:, -2] * special.log_expit(padded @ logistic.T))
 
 
 def stretched(
@@ -46,43 +46,43 @@ def _prior_share(model: Model, beta_scale: Floats) -> float:
     return float(prior.precision @ (prior.contrast @ beta_scale[:, 0]) ** 2)
 
 
-def find_sources(mixed: MixedModel, solution: Solution, eta: Floats) -> Floats:
-    model, theta = mixed.model, mixed.theta
+def find_sources(fit: WorkingFit, eta: Floats) -> Floats:
+    model, theta = fit.model, fit.theta
     slopes = np.zeros((source_count(model), len(theta)))
-    bends = np.zeros_like(slopes)  # slopes at the pilot, of growth that levels off as θ rises
-    slopes[NOISE], bends[NOISE] = _noise(mixed, eta)
+    levelling = np.zeros_like(slopes)  # slopes at the pilot, of growth that levels off as θ rises
+    slopes[NOISE], levelling[NOISE] = _noise(fit, eta)
     for term in model.terms:
         row, first = source_of(model, term), model.hypers.terms[term.name].start
         slopes[row : row + 2, first] = -(term.order == 1)
         if term.structure and term.theta_size > 1:
-            bends[row : row + 2, first + 1] = _level_growth(term, model.term_theta(term, theta))
+            levelling[row : row + 2, first + 1] = _level_growth(term, model.term_theta(term, theta))
             slopes[row + 1, first + 1] = -1  # 1 - φ is φ exp(-θ)
-    size = np.clip(np.abs(bends).sum(axis=1), 1e-9, 1 - 1e-9)
-    power, shift = np.sign(bends.sum(axis=1)), special.logit(1 - size)
+    size = np.clip(np.abs(levelling).sum(axis=1), 1e-9, 1 - 1e-9)
+    power, shift = np.sign(levelling.sum(axis=1)), special.logit(1 - size)
     constant = -slopes @ theta - power * special.log_expit(shift)
-    bent = np.column_stack([shift - (bends != 0) @ theta, bends != 0])
-    return np.column_stack([constant, slopes, bent, power, _intercept_shares(mixed, solution)])
+    logistic = np.column_stack([shift - (levelling != 0) @ theta, levelling != 0])
+    return np.column_stack([constant, slopes, logistic, power, _intercept_shares(fit)])
 
 
-def _noise(mixed: MixedModel, eta: Floats) -> tuple[Floats, Floats]:
+def _noise(fit: WorkingFit, eta: Floats) -> tuple[Floats, Floats]:
     """The slopes of its log variance: in the strata's precisions, and in a shape such as dof."""
-    model, strata = mixed.model, mixed.model.hypers.strata
-    slopes, bends = np.zeros((2, len(mixed.theta)))
+    model, strata = fit.model, fit.model.hypers.strata
+    slopes, levelling = np.zeros((2, len(fit.theta)))
 
     def fall(positions: slice) -> float:
         step = np.zeros(model.hypers.family_size)
         step[positions] = _STEP
-        ends = [model.family_theta(mixed.theta) + sign * step for sign in (-1, 1)]
+        ends = [model.family_theta(fit.theta) + sign * step for sign in (-1, 1)]
         low, high = (model.family.working_data(model.observations, eta, e)[0].sum() for e in ends)
         return float(np.log(low / high) / (2 * _STEP))
 
     if strata.stop:
-        totals = model.observations.stratum_totals(mixed.precision)
+        totals = model.observations.stratum_totals(fit.weights)
         slopes[strata] = -totals / totals.sum()
     # A drifting intercept undoes what its hyperparameter does at a fixed η.
     if model.hypers.family_size and model.drift is None and (strata.start or not strata.stop):
-        bends[0] = fall(slice(1)) / (-fall(strata) if strata.stop else 1)
-    return slopes, bends
+        levelling[0] = fall(slice(1)) / (-fall(strata) if strata.stop else 1)
+    return slopes, levelling
 
 
 def _level_growth(term: Term, theta: Floats) -> float:
@@ -90,26 +90,24 @@ def _level_growth(term: Term, theta: Floats) -> float:
     assert term.structure
     weights = term.structure.contrasts.sum(axis=1) ** 2 + 1e-12
     low, high = (
-        term.structure.precisions(theta + np.array([0, step])) @ weights for step in (-_STEP, _STEP)
+        term.structure.precisions(theta + np.outer([-_STEP, _STEP], np.arange(len(theta)) == 1))
+        @ weights
     )
     return float(np.log(low / high) / (2 * _STEP))
 
 
-def _intercept_shares(mixed: MixedModel, solution: Solution) -> Floats:
+def _intercept_shares(fit: WorkingFit) -> Floats:
     """What each source adds to the variance of the first raw coefficient, its prior aside."""
-    model = mixed.model
+    model = fit.model
     shares = np.zeros(source_count(model))
     if not model.predictor.design.has_intercept:
         return shares
-    moves = {name: slopes[0] for name, slopes in solution.slopes.items()}
-    left = model.rows.predictor(solution.beta_scale[:, 0], moves) - model.rows.offset
-    shares[NOISE] = mixed.precision @ left**2
+    moves = {name: slopes[0] for name, slopes in fit.slopes.items()}
+    left = model.rows.predictor(fit.beta_scale[:, 0], moves) - model.rows.offset
+    shares[NOISE], squares = fit.weights @ left**2, fit.contrast_slopes[:, 0] ** 2
     for term in model.terms:
-        row, move = source_of(model, term), moves[term.name]
-        if system := mixed.fields.get(term.name):
-            parts = np.split(system.whitened(move)[0] ** 2, [system.root.shape[0]])
-            shares[row : row + 2] = [part.sum() for part in parts]
-        else:
-            shares[row] = np.sum(move * (mixed.prior[term.name] @ move))
+        ends = [(term.structure.field_law if term.structure else term.law).contrast_count]
+        field, nugget, squares = np.split(squares, [*ends, term.law.contrast_count])
+        shares[source_of(model, term) + np.arange(2)] = field.sum(), nugget.sum()
     # An intercept that its prior alone settles does not move with θ.
     return shares / shares.sum() ** 2 if shares.sum() > 0.01 else 0 * shares

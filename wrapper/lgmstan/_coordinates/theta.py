@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._latent.mixing import LARGEST_THETA, PcMixing
 from .._model import Model
 from .._priors.lkj import Lkj
 from .._priors.scalar import PcAlphaw, ScalarPrior
@@ -42,6 +43,9 @@ def working_log_prior(model: Model, theta: Floats) -> Floats:
     total = sum(model.hypers.log_densities(theta).values(), np.zeros(len(theta)))
     for span, prior in _mapped(model):
         total += prior.log_jacobian(theta[:, span])
+    for position, entry in enumerate(model.hypers.entries):
+        if isinstance(entry.prior, PcMixing) and not entry.fixed:  # see `below_bounds`
+            total += np.log(-np.expm1(theta[:, position] - LARGEST_THETA))
     return total
 
 

@@ -1,4 +1,4 @@
-"""The normal approximations through which sampled effects are drawn.
+"""The pseudo-data through which independent units are drawn: docs/algebra.md#units.
 
 Terms are taken from the smallest to the largest. Each is conditioned on the coefficients and on
 the terms that it is nested in, and averaged over the terms nested in it: a school whose classes
@@ -11,11 +11,12 @@ from itertools import combinations
 
 import numpy as np
 
+from .._gaussian.working import Effects, WorkingFit
 from .._model import Term
-from .._priors.wishart import pack
+from .._priors.wishart import pack, precision_matrix, unpack
 from .._types import Floats, Ints
-from .coordinates import Guide, Tie
-from .mixed_model import Effects, MixedModel
+from .coordinates import PseudoData, Tie
+from .units import unit_information
 
 
 @dataclass
@@ -31,60 +32,67 @@ class _Cells:
         return bool((np.diff(self.inner) > 0).all())
 
 
-def _cells(mixed: MixedModel, inner: Term, outer: Term) -> _Cells:
-    own, other = mixed.model.rows.terms[inner.name], mixed.model.rows.terms[outer.name]
-    pairs, pair = np.unique(own.unit * outer.units + other.unit, return_inverse=True)
+def _cells(fit: WorkingFit, inner: Term, outer: Term) -> _Cells:
+    first, other = fit.model.rows.terms[inner.name], fit.model.rows.terms[outer.name]
+    pairs, pair = np.unique(first.unit * outer.units + other.unit, return_inverse=True)
     shared = np.zeros((len(pairs), inner.order, outer.order))
-    for a, b in np.ndindex(own.loading.shape[1], other.loading.shape[1]):
-        products = mixed.precision * own.loading[:, a] * other.loading[:, b]
-        np.add.at(shared, (pair, own.component[:, a], other.component[:, b]), products)
+    for a, b in np.ndindex(first.loading.shape[1], other.loading.shape[1]):
+        products = fit.weights * first.loading[:, a] * other.loading[:, b]
+        np.add.at(shared, (pair, first.component[:, a], other.component[:, b]), products)
     return _Cells(pairs // outer.units, pairs % outer.units, shared)
 
 
-def _eliminate(mixed: MixedModel) -> tuple[Effects, dict[tuple[str, str], _Cells]]:
+def _eliminate(fit: WorkingFit) -> tuple[Effects, dict[tuple[str, str], _Cells]]:
     """Each term's information, and the cells of each (inner, outer) pair that is nested."""
-    model = mixed.model
+    model = fit.model
     terms = [*model.sampled, *([model.integrated] if model.integrated else [])]
     cells = {
-        (inner.name, outer.name): _cells(mixed, inner, outer)
+        (inner.name, outer.name): _cells(fit, inner, outer)
         for outer, inner in combinations(terms, 2)
         if not inner.structure
     }
-    nested = {pair: own for pair, own in cells.items() if own.is_nested}
+    nested = {pair: link for pair, link in cells.items() if link.is_nested}
     in_a_nest = {name for pair in nested for name in pair}
-    information = {name: values.copy() for name, values in mixed.information.items()}
+    information = {}
+    for term in terms:
+        packed = unit_information(model.rows.terms[term.name], fit.weights, term.order, term.units)
+        information[term.name] = unpack(packed.T, symmetric=True)
     for term in reversed(terms[len(model.structured) :]):
         values, vectors = np.linalg.eigh(information[term.name])
         if values.min() < 0:  # from rounding, or from nests that overlap
             information[term.name] = vectors * np.maximum(values, 0)[:, None] @ vectors.mT
-        covariance = np.linalg.inv(information[term.name] + mixed.prior[term.name])
-        for (inner, outer), own in cells.items():
+        covariance = np.linalg.inv(information[term.name] + _prior(fit, term))
+        for (inner, outer), link in cells.items():
             # Of crossed terms only the largest takes its share, so that none is taken twice.
-            takes_share = own.is_nested or (term is terms[-1] and outer not in in_a_nest)
+            takes_share = link.is_nested or (term is terms[-1] and outer not in in_a_nest)
             if inner != term.name or not takes_share:
                 continue
-            gain = own.shared.mT @ covariance[own.inner]
-            np.subtract.at(information[outer], own.outer, gain @ own.shared)
+            gain = link.shared.mT @ covariance[link.inner]
+            np.subtract.at(information[outer], link.outer, gain @ link.shared)
             for (middle, top), above in nested.items():
-                if middle == outer and own.is_nested and (inner, top) in nested:
-                    position = np.searchsorted(above.inner, own.outer)
+                if middle == outer and link.is_nested and (inner, top) in nested:
+                    position = np.searchsorted(above.inner, link.outer)
                     np.subtract.at(above.shared, position, gain @ nested[inner, top].shared)
     return information, nested
 
 
-def make_guides(mixed: MixedModel, effects: Effects, slopes: Effects) -> dict[str, Guide]:
-    """Guides whose conditional means are `effects`, and move with the coefficients by `slopes`."""
-    if not mixed.model.sampled:
+def _prior(fit: WorkingFit, term: Term) -> Floats:
+    return precision_matrix(fit.model.term_theta(term, fit.theta))
+
+
+def unit_pseudo_data(fit: WorkingFit, effects: Effects) -> dict[str, PseudoData]:
+    """Their conditional means are `effects`, and move with the coefficients as the fit's do."""
+    if not fit.model.sampled:
         return {}
-    information, nested = _eliminate(mixed)
-    guides = {}
+    information, nested = _eliminate(fit)
+    found = {}
 
     def means(name: str) -> Floats:
         """Units by components by the value, then each slope."""
-        return np.concatenate([effects[name][None], slopes[name]]).T
+        return np.concatenate([effects[name][None], fit.slopes[name]]).T
 
-    for term in mixed.model.sampled[len(mixed.model.structured) :]:
-        scores = (information[term.name] + mixed.prior[term.name]) @ means(term.name)
+    for term in fit.model.sampled[len(fit.model.structured) :]:
+        scores = (information[term.name] + _prior(fit, term)) @ means(term.name)
         ties = []
         for (inner, outer), cells in nested.items():
             if inner == term.name:
@@ -93,5 +101,7 @@ def make_guides(mixed: MixedModel, effects: Effects, slopes: Effects) -> dict[st
                 weights = np.zeros((term.units, *cells.shared.shape[1:]))
                 unit[cells.inner], weights[cells.inner] = cells.outer, -cells.shared
                 ties += [Tie(outer, part, unit, weight) for part, weight in enumerate(weights.T)]
-        guides[term.name] = Guide(pack(information[term.name]).T, scores.T[0], scores.T[1:], ties)
-    return guides
+        found[term.name] = PseudoData(
+            pack(information[term.name]).T, scores.T[0], scores.T[1:], ties
+        )
+    return found

@@ -4,7 +4,6 @@ Arrays run over draws, then components or packed entries, then units.
 """
 
 import numpy as np
-from scipy import sparse
 
 from .._model import TermRows
 from .._priors.wishart import pack, packed_entries, packed_size, precision_matrix, unpack
@@ -27,12 +26,7 @@ def unit_information(rows: TermRows, precision: Floats, order: int, units: int) 
 
 def unit_scores(rows: TermRows, values: Floats, order: int, units: int) -> Floats:
     """For each row of `values`, each unit's sum of value · loading."""
-    index = rows.effect_index(units).ravel()
-    starts = np.arange(0, len(index) + 1, rows.loading.shape[1])
-    loadings = sparse.csr_array(
-        (rows.loading.ravel(), index, starts), (len(rows.unit), order * units)
-    )
-    return (values @ loadings).reshape(len(values), order, units)
+    return (values @ rows.matrix(units, order * units)).reshape(len(values), order, units)
 
 
 def conditional_effects(

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .._gaussian.marginal import draw_effects
 from .._limits import STORED_DRAWS
 from .._model import Model, Parameters, Term
-from .._stan.integrated import draw_missing
 from .._types import Floats
 from .quantities import Quantity, hierarchical_quantities, natural_quantities
 from .statistics import CHECKS, ESTIMATES, PROBABILITIES, chain_checks, estimates
@@ -69,7 +69,7 @@ class Posterior:
     def _drawn_back(self) -> dict[str, Floats]:
         missing = (term for term in self.model.terms if term.name not in self.parameters.effects)
         STORED_DRAWS.check(len(self) * sum(term.size for term in missing))
-        return draw_missing(self.model, self.parameters, generator(self.seed, Stream.EFFECTS))
+        return draw_effects(self.model, self.parameters, generator(self.seed, Stream.EFFECTS))
 
     @cached_property
     def quantities(self) -> list[Quantity]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from .._climbing import Density, climb
 from .._stan.data import Problem
 from .._types import Floats
 from .base import Program
@@ -15,7 +16,7 @@ from .installation import CmdStan
 _DIFFERENCE_STEP = 1e-3  # raw coordinates have sds near 1
 
 
-class StanDensity:
+class StanDensity(Density):
     """The log density at raw points.
 
     stanli evaluates it wherever stanli works, whichever engine will sample: each call to CmdStan
@@ -39,20 +40,11 @@ class StanDensity:
         return np.array([value for value, _ in self._each(points, points.shape[1])])
 
     def maximize(self, start: Floats) -> Floats:
-        if (mode := self.program.optimize(start)) is not None:
-            return mode
         # Stan gives up where its line search fails, and keeps nothing of its progress.
-        from scipy.optimize import minimize
-
-        def loss(point: Floats) -> tuple[float, Floats]:
-            value, gradient = self.value_and_gradient(point)
-            return min(-value, 1e300), -gradient
-
-        return minimize(loss, start, jac=True, method="L-BFGS-B").x
+        mode = self.program.optimize(start)
+        return climb(self, start, least_gain=1e-9) if mode is None else mode
 
     def derivatives(self, point: Floats, size: int) -> tuple[Floats, Floats]:
-        """The gradient and Hessian in the first `size` coordinates."""
-
         def stencil() -> Iterator[Floats]:
             yield point
             for position in range(size):

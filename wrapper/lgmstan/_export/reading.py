@@ -88,7 +88,7 @@ def _coordinates(stored: dict[str, Any]) -> Coordinates:
     scale = np.reshape(stored["beta_scale"], (len(center), len(center)))
     theta_center, theta_scale = np.array(stored["theta_center"]), np.array(stored["theta_scale"])
     sources = np.array(stored.get("sources", []))  # format 1 has none
-    return Coordinates(center, scale, theta_center, theta_scale, guides={}, sources=sources)
+    return Coordinates(center, scale, theta_center, theta_scale, units={}, sources=sources)
 
 
 def _standalone_parameters(

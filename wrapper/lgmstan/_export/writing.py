@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._calls import check_names, read_options, read_spec
 from .._coordinates.coordinates import raw_size, split_raw
+from .._coordinates.pilot import Pilot
 from .._draws.posterior import Stream, generator
 from .._engines import on_main_thread
 from .._errors import InputError, require_choice
@@ -86,7 +87,7 @@ def _contents(
 ) -> tuple[dict[str, str], dict[str, Any]]:
     """The text files by name, and what `from_cmdstan` will need beside the model."""
     files = _standalone_files(short, options) if short else {}
-    landscape = survey(model, {})
+    landscape = survey(Pilot(model), {})
     coordinates = landscape.coordinates
     points = dispersed_starts(landscape, options.chains, generator(options.seed, Stream.SAMPLER))
     description = {"seed": options.seed, "mode": landscape.theta.tolist(), "rival": landscape.rival}

@@ -102,7 +102,7 @@ class Conditional:
 
     def solve(self, scores: Floats, rng: np.random.Generator | None = None) -> Floats:
         """The mean where AᵀWy = `scores`. With `rng`, a draw."""
-        nodes = self._factor.solve(scores, rng and rng.standard_normal(scores.shape))
+        nodes = self._factor.solve(scores, rng.standard_normal(scores.shape) if rng else None)
         if not self.law.constraints.shape[0]:
             return nodes
         moves = self._release.mT @ scores.swapaxes(0, 1)

@@ -48,6 +48,28 @@ class Given:
         slopes = self.factor[:, rows, columns] / self.factor[:, columns, columns]
         return np.column_stack([self.log_volume, self.log_diagonal, slopes])
 
+    @staticmethod
+    def likelihood_parts(coefficients: int) -> Floats:
+        """Takes the features to a and b, where the log likelihood is a - exp(b) / 2."""
+        parts = np.zeros((1 + (coefficients + 1) * (coefficients + 2) // 2, 2))
+        parts[0, 0], parts[1 : coefficients + 1, 0], parts[coefficients + 1, 1] = 1, -1, 2
+        return parts
+
+    def distance(self, other: "Given") -> Floats:
+        """The largest difference in the log likelihood, or in β's mean or spread in its sds."""
+        size = self.factor.shape[1] - 1
+        diagonal = other.factor.diagonal(axis1=1, axis2=2)
+        is_sound = np.asarray(
+            np.isfinite(other.factor).all(axis=(1, 2)) & (diagonal > 0).all(axis=1)
+        )
+        lower = np.where(is_sound[:, None, None], other.factor[:, :-1, :-1], np.eye(size))
+        ratio = np.linalg.solve(lower, np.nan_to_num(self.factor[:, :-1, :-1]))
+        moves = np.hstack(
+            [ratio - np.eye(size), other.factor[:, -1:, :-1] @ ratio - self.factor[:, -1:, :-1]]
+        )
+        gaps = np.abs(self.log_likelihood - other.log_likelihood)
+        return np.maximum(gaps, np.abs(moves).max(axis=(1, 2), initial=0))
+
     @classmethod
     def from_features(cls, features: Floats) -> Self:
         size = math.isqrt(2 * features.shape[1] - 2)
@@ -67,7 +89,9 @@ class _Strata:
         shape = len(cells), len(observations.y)
         self.sums = sparse.csr_array((weighted, (cell, loadings.row)), shape) @ columns
         self.stratum, self.to_nodes = cells % strata, adder(cells // strata, loadings.shape[1])
-        self.entries = precision.of_rows @ adder(observations.stratum, strata, observations.weight).T
+        self.entries = (
+            precision.of_rows @ adder(observations.stratum, strata, observations.weight).T
+        )
         self.cells = max(precision.order.cells, precision.order.size**2)
 
     def scores(self, tau: Floats, sums: Floats) -> Floats:
@@ -107,6 +131,21 @@ class Marginal:
         assert self.precision
         return _Strata(self.precision, self.observations, self.columns)
 
+    @property
+    def work(self) -> float:
+        """Of `given` for one θ, in products."""
+        if not self.precision:
+            return 0.0
+        order, law = self.precision.order, self.precision.latent.law
+        sides = self.columns.shape[1] + law.constraints.shape[0] + len(law.anchors)
+        return order.work + sides * order.entries
+
+    @np.errstate(all="ignore")
+    def rounding(self, theta: Floats) -> float:
+        """The most that rounding moves the log likelihood, over 1 + its fall from the highest."""
+        values, moved = (self.given(theta, jitter).log_likelihood for jitter in (0, 1e-15))
+        return float(np.max(np.abs(moved - values) / (1 + values.max() - values)))
+
     @np.errstate(all="ignore")
     def given(self, theta: Floats, jitter: float = 0.0) -> Given:
         log_tau = theta[:, self.model.hypers.strata]
@@ -129,7 +168,9 @@ class Marginal:
     def _left(self, law: Conditional, log_tau: Floats, products: Floats, scores: Floats) -> Floats:
         nodes = law.solve(scores)
         if self.uses_residuals:
-            return law.residual_products(self.columns, self.observations.precision(log_tau).T, nodes)
+            return law.residual_products(
+                self.columns, self.observations.precision(log_tau).T, nodes
+            )
         return products - scores.transpose(1, 2, 0) @ nodes.swapaxes(0, 1)
 
     def draw_beta(self, given: Given, rng: np.random.Generator) -> Floats:
@@ -173,6 +214,8 @@ def _equal_rows(values: Floats, most: int) -> list[Ints]:
     """Each row of each table lists up to `most` positions that hold equal values."""
     kind = np.unique(values, axis=0, return_inverse=True)[1].ravel()
     order = np.argsort(kind, kind="stable")
-    starts = np.flatnonzero((np.arange(len(kind)) - np.searchsorted(kind[order], kind[order])) % most == 0)
+    starts = np.flatnonzero(
+        (np.arange(len(kind)) - np.searchsorted(kind[order], kind[order])) % most == 0
+    )
     counts = np.diff(starts, append=len(kind))
     return [order[starts[counts == count, None] + np.arange(count)] for count in np.unique(counts)]

@@ -1,14 +1,15 @@
 """Henderson's mixed-model equations at one θ, for a likelihood that a normal one stands in for."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .._model import Model
+from .._model import Latent, Model
 from .._types import Floats
 from .conditional import Precision
 
-_JITTER = 4e-15  # in a long, smooth rw2, rounding alone could make the precision indefinite
+JITTER = 4e-15  # in a long, smooth rw2, rounding alone could make the precision indefinite
 _TOLERANCE, _MOST_STEPS = 1e-7, 200
 _DRAWN_CELLS, _LEAST_DRAWS = 4000, 4
 
@@ -24,15 +25,16 @@ class Equations:
 
     def __init__(self, precision: Precision, theta: Floats, weights: Floats) -> None:
         self.latent, self.weights = precision.latent, weights[:, None]
-        self.conditional = precision.given(theta[None], precision.of_rows @ self.weights, _JITTER)
+        self.conditional = precision.given(theta[None], precision.of_rows @ self.weights, JITTER)
         self.root = self.latent.law.root(theta)
+        self._transposes = self.latent.loadings.T, self.root.T
 
     def scores(self, columns: Floats) -> Floats:
-        return self.latent.loadings.T @ (self.weights * columns)
+        return self._transposes[0] @ (self.weights * columns)
 
     def solve(self, scores: Floats) -> Floats:
         """The nodes' mean for each column of scores."""
-        nodes, direction, last = np.zeros_like(scores), np.zeros_like(scores), np.inf
+        nodes, direction, last = np.zeros_like(scores), np.zeros_like(scores), np.array(np.inf)
         sums, goal = self.latent.law.constraints, None
         for _ in range(_MOST_STEPS):
             if sums.shape[0]:  # what the constraints absorb would swamp the rest
@@ -44,15 +46,15 @@ class Equations:
                 break
             direction, last = is_open * (step + size / last * direction), np.where(is_open, size, 1)
             image = self.scores(self.latent.loadings @ direction)
-            image += self.root.T @ (self.root @ direction)
+            image += self._transposes[1] @ (self.root @ direction)
             length = last / np.where(is_open, np.einsum("ij,ij->j", direction, image), 1)
             nodes, scores = nodes + length * direction, scores - length * image
         return nodes
 
     def departures(self) -> Floats:
         """A few draws of the nodes less their mean, in columns. They are the same at each call."""
-        count = max(_LEAST_DRAWS, min(_DRAWN_CELLS // self.root.shape[1], 100_000 // len(self.weights)))
-        zeros = np.zeros((self.root.shape[1], 1, count))
+        nodes, rows = self.latent.law.size, len(self.weights)
+        zeros = np.zeros((nodes, 1, max(_LEAST_DRAWS, _DRAWN_CELLS // max(nodes, rows // 25))))
         return self.conditional.solve(zeros, np.random.default_rng(0))[:, 0]
 
 
@@ -70,11 +72,21 @@ class WorkingFit:
     slopes: Effects  # the change of the effects with each column of beta_scale
     contrast_slopes: Floats  # and that of R x, in columns
 
+    @cached_property
+    def departures(self) -> Effects:
+        """A few draws of the effects less their mean, each term given the others."""
+        if not self.equations:
+            return {}
+        latent = self.equations.latent
+        return latent.by_term((latent.law.effects @ self.equations.departures()).T)
+
 
 class WorkingModel:
+    """Its factor holds the terms apart, so that crossed ones fill nothing in."""
+
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.precision = Precision(model.latent, apart=True) if model.terms else None
+        self.precision = Precision(Latent.of(model), apart=True) if model.terms else None
         # Orthonormal columns save the digits of a covariate such as a calendar year.
         self.whitening = np.linalg.inv(np.linalg.qr(model.rows.design, mode="r"))
 
@@ -82,12 +94,14 @@ class WorkingModel:
         """Regresses every column on the effects. Least squares on what is left gives β's step."""
         prior, rows, size = self.model.coefficients, self.model.rows, len(beta)
         left = np.column_stack([rows.design @ self.whitening, target - rows.predictor(beta, {})])
-        equations = self.precision and Equations(self.precision, theta, weights)
+        equations = Equations(self.precision, theta, weights) if self.precision else None
         contrasts = np.empty((0, size + 1))
         if equations:
             nodes = equations.solve(equations.scores(left))
             left, contrasts = left - equations.latent.loadings @ nodes, equations.root @ nodes
-        gaps = np.column_stack([prior.contrast @ self.whitening, prior.mean - prior.contrast @ beta])
+        gaps = np.column_stack(
+            [prior.contrast @ self.whitening, prior.mean - prior.contrast @ beta]
+        )
         blocks = [left.T * np.sqrt(weights), contrasts.T, gaps.T * np.sqrt(prior.precision)]
         triangle = np.asarray(np.linalg.qr(np.hstack(blocks).T, mode="r"))
         scale = np.linalg.inv(triangle[:size, :size])

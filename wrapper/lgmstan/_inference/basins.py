@@ -1,41 +1,41 @@
-"""Shares the posterior out among its modes, by soft walls in the valleys between them."""
+"""Shares the posterior out among its modes, by soft cutoffs in the valleys between them."""
 
 from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
-from .._coordinates.aids import Aids, Wall
+from .._coordinates.aids import Aids, Cutoff
 from .._engines import StanDensity
 from .modes import Landscape, Mode
 
 _SHARES = np.linspace(0.1, 0.9, 17)  # of the way from one mode to the next, to look for the valley
-# A wall must leave next to nothing of the mode behind it, even beside a far lighter basin. But a
+# A cutoff must leave next to nothing of the mode behind it, even beside a far lighter basin. But a
 # steep one throws a chain so far back that it diverges, so it keeps some room from each mode.
 _HEIGHT = 7.0  # in log density
 _ROOM, _LEAST_SLOPE = 3.0, 3.0  # in a mode's sds, and for each of them
 
 
 def find_basins(landscape: Landscape[StanDensity]) -> list[Landscape[StanDensity]]:
-    """The posterior times each one's walls, the heaviest first. At every point they add up to
+    """The posterior times each one's cutoffs, the heaviest first. At every point they add up to
     the posterior. A basin has several modes only if no θ tells them apart."""
     parts = _divided(landscape, landscape.modes, ())
     if len(parts) == 1:
         return [replace(landscape, modes=parts[0][0])]
     basins = []
-    for modes, walls in sorted(parts, key=lambda part: -part[0][0].log_mass):
-        space = replace(landscape.space, aids=Aids(walls))
+    for modes, cutoffs in sorted(parts, key=lambda part: -part[0][0].log_mass):
+        space = replace(landscape.space, aids=Aids(cutoffs))
         basins.append(Landscape(space, StanDensity(space.problem()), modes))
     return basins
 
 
 def _divided(
-    landscape: Landscape[StanDensity], modes: list[Mode], walls: tuple[Wall, ...]
-) -> list[tuple[list[Mode], tuple[Wall, ...]]]:
+    landscape: Landscape[StanDensity], modes: list[Mode], cutoffs: tuple[Cutoff, ...]
+) -> list[tuple[list[Mode], tuple[Cutoff, ...]]]:
     """Splits at the clearest gap in any θ, and then each side in turn."""
     space, free = landscape.space, landscape.model.hypers.free
     if len(modes) == 1 or not free:
-        return [(modes, walls)]
+        return [(modes, cutoffs)]
     thetas = np.array([space.theta(mode.point) for mode in modes])[:, free]
     sds = np.array([landscape.theta_sds(mode) for mode in modes])[:, free]
     order = np.argsort(thetas, axis=0)
@@ -44,7 +44,7 @@ def _divided(
     if gaps.max() < 1:
         others = modes[0].standardize(np.array([mode.point for mode in modes[1:]]))
         is_apart = np.abs(others[:, : space.theta_axes.stop]).max(axis=1) > _ROOM
-        return [([modes[0], *compress(modes[1:], is_apart)], walls)]  # the rest are one hill
+        return [([modes[0], *compress(modes[1:], is_apart)], cutoffs)]  # the rest are one hill
     last, entry = divmod(int(gaps.argmax()), len(free))
     lower, upper = np.split(order[:, entry], [last + 1])
     share = _valley(landscape, modes[lower[-1]], modes[upper[0]], space.axis(free[entry]))
@@ -59,7 +59,9 @@ def _divided(
         part
         for side, signed in ((lower, width), (upper, -width))
         for part in _divided(
-            landscape, [modes[m] for m in sorted(side)], (*walls, Wall(free[entry], center, signed))
+            landscape,
+            [modes[m] for m in sorted(side)],
+            (*cutoffs, Cutoff(free[entry], center, signed)),
         )
     ]
 

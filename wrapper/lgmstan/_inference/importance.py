@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from .._climbing import Density
 from .._errors import EngineError
 from .._types import Floats, Ints
 from .modes import Mode
 from .psis import smoothed_weights
-from .smoothing import Density
 
 _TAIL = 0.05
 
@@ -69,7 +69,9 @@ class Proposal:
         standard = _stratified_normal(rng, count, len(self.modes[0].point))
         standard *= np.sqrt(self.dof / rng.chisquare(self.dof, (count, 1)))
         parts = np.split(standard, (count * self.shares.cumsum()[:-1] + rng.uniform()).astype(int))
-        points = np.vstack([mode.spread(own) for mode, own in zip(self.modes, parts, strict=True)])
+        points = np.vstack(
+            [mode.spread(part) for mode, part in zip(self.modes, parts, strict=True)]
+        )
         log_ratios = density.values(points) - np.logaddexp.reduce(self._log_densities(points))
         if not np.isfinite(log_ratios).any():
             raise EngineError("No draw near the mode has a finite density. Use method='nuts'.")
@@ -79,7 +81,7 @@ class Proposal:
         """One step of EM towards the weighted sample."""
         weights = special.softmax(self._log_densities(sample.points), axis=0) * sample.weights
         pairs = zip(self.modes, weights, strict=True)
-        modes = [_moment_matched(mode, sample.points, own) for mode, own in pairs]
+        modes = [_moment_matched(mode, sample.points, shares) for mode, shares in pairs]
         return type(self)(modes, weights.sum(axis=1))
 
 

@@ -77,7 +77,7 @@ class Weaver:
 
     def _extend(self, basin: int, count: int) -> None:
         chains, space = self.run(self.basins[basin], count), self.basins[basin].space
-        self.runs.append(replace(chains, points=space.bent(chains.points)))
+        self.runs.append(replace(chains, points=space.warped(chains.points)))
         for unused in self.unused:
             unused[basin] += range(len(self.source), len(self.source) + count)
         self.source = np.append(self.source, np.full(count, basin))

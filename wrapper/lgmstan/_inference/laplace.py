@@ -5,29 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from .._climbing import Density
 from .._coordinates.coordinates import raw_size
-from .._coordinates.pilot import pilot_coordinates
 from .._draws.diagnostics import LEAST_ESS, Convergence
 from .._draws.posterior import Posterior, Stream, generator
 from .._engines import StanDensity, choose_engine
 from .._model import Model
-from .._stan.nest import elimination_work
 from .importance import Proposal, Weighted, resampled
-from .marginal_density import InterpolatedDensity, MarginalDensity
-from .modes import Landscape, Mode, find_modes, survey
-from .plain_density import PlainDensity
+from .marginal import MarginalDensity
+from .modes import Landscape, Mode
+from .plan import plans
 from .prior import run_exact
 from .run import Options, Record, Run
-from .smoothing import Density
-from .space import Space, has_funnel, is_integrable, marginal_space
 
-# Newton's method by differences needs the square of this many evaluations.
-_LARGEST_PLAIN = 24
 _MOST_REFITS = 2
 _SKEW_STEP = 0.5  # in posterior sds
-# In the units of `elimination_work`: about half a second for one θ, and a millisecond for a draw.
-_MOST_WORK, _WORK_FOR_EACH_DRAW = 5e7, 1e5
-_MOST_SHARING = 6  # each θ needs a factor to draw the effects, so this many draws may share one
 
 
 def run_laplace(model: Model, options: Options, start: dict[str, float]) -> Run:
@@ -35,11 +27,11 @@ def run_laplace(model: Model, options: Options, start: dict[str, float]) -> Run:
         choose_engine(options.engine)  # no sampler runs, but asking for a missing one is an error
     if not raw_size(model):
         return run_exact(model, options)
-    landscape = smallest_survey(model, options.engine, start)
-    density, count = landscape.density, options.total
-    if isinstance(density, MarginalDensity):
-        sharing = np.clip(elimination_work(model) / _WORK_FOR_EACH_DRAW, 1, _MOST_SHARING)
-        count = max(int(count / sharing), min(count, 100))
+    plan = next(plans(model, "laplace", start))
+    landscape, density = plan.landscape, plan.landscape.density
+    if isinstance(density, StanDensity) and options.engine != "auto":
+        choose_engine(options.engine)
+    count = max(int(options.total / plan.sharing), min(options.total, 100))
     rng = generator(options.seed, Stream.SAMPLER)
     sample, worth = _weighted_sample(landscape, count, rng)
     chosen = resampled(sample.weights, options.total, rng)
@@ -56,28 +48,6 @@ def run_laplace(model: Model, options: Options, start: dict[str, float]) -> Run:
         name = density.engine_name()
         record = replace(record, engine=name, versions=choose_engine(name).versions())
     return Run(posterior, options, record, convergence, landscape.theta)
-
-
-def smallest_survey(model: Model, engine: str, start: dict[str, float]) -> Landscape[Any]:
-    """In the fewest dimensions that there can be, with the density quickest to weigh a sample."""
-    pilot = pilot_coordinates(model)
-    # A Gaussian model's sufficient statistics beat any pass over many rows.
-    is_condensed = model.family.is_conjugate and len(model.rows) > 1000
-    if not (model.terms or raw_size(model) > _LARGEST_PLAIN or is_condensed):
-        return find_modes(Space(model, pilot), PlainDensity(model, pilot), start)
-    if (
-        is_integrable(model)
-        and (has_funnel(model) or not model.terms)
-        and len(model.hypers.free) <= _LARGEST_PLAIN
-        and (work := elimination_work(model)) <= _MOST_WORK
-        and (space := marginal_space(model, pilot))
-    ):
-        landscape = find_modes(space, MarginalDensity(space), start)
-        is_dear = work > _WORK_FOR_EACH_DRAW
-        return replace(landscape, density=InterpolatedDensity(space)) if is_dear else landscape
-    if engine != "auto":
-        choose_engine(engine)
-    return survey(model, start, pilot)
 
 
 def _weighted_sample(

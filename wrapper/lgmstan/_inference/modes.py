@@ -6,16 +6,14 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from .._climbing import Density
 from .._coordinates.coordinates import Coordinates
-from .._coordinates.pilot import coordinates_at, pilot_coordinates
+from .._coordinates.pilot import Pilot
 from .._engines import StanDensity
 from .._model import Model
-from .._stan.marginal_data import suits_marginal_program
 from .._types import Floats
-from .marginal_density import joint_mode
 from .search import Search, Summit
-from .smoothing import Density
-from .space import MarginalSpace, Space, has_funnel, is_integrable, marginal_space
+from .space import Space
 from .variances import Variances
 
 # Past this many coordinates, the rest are taken to be independent, with one sd for each term.
@@ -64,6 +62,33 @@ class Mode:
         first, others = np.split(points - self.point, [len(self.root)], axis=1)
         return np.hstack([first @ self._inverse_root.T, others / self.rest])
 
+    def ascend(
+        self,
+        density: Density,
+        point: Floats,
+        steps: int,
+        least_gain: float,
+        axis: int | None = None,
+    ) -> tuple[Floats, float]:
+        """Newton's steps with this mode's curvature, in all coordinates but `axis`."""
+        size, share = len(self.root), 1.0
+        value, gradient = density.value_and_gradient(point)
+        for _ in range(steps):
+            step = np.append(
+                self.root @ (gradient[:size] @ self.root), self.rest**2 * gradient[size:]
+            )
+            if axis is not None:
+                following = self.root @ self.root[axis]
+                step[:size] -= step[axis] * following / following[axis]
+            if share * step @ gradient < least_gain:
+                break
+            trial_value, trial_gradient = density.value_and_gradient(point + share * step)
+            if trial_value > value:
+                point, value, gradient = point + share * step, trial_value, trial_gradient
+            else:
+                share /= 3
+        return point, value
+
     def inverse_metric(self, *, will_adapt: bool, is_normal: bool = False) -> Floats:
         """A large dense metric costs time at each step, and is more than a warm-up can learn."""
         variances, size = (self.root**2).sum(axis=1), len(self.point)
@@ -96,11 +121,8 @@ class Landscape(Generic[AnyDensity]):
     def theta(self) -> Floats:
         """At the heaviest joint mode of θ and the coefficients."""
         space, mode = self.space, self.modes[0]
-        return space.theta(
-            joint_mode(space, mode.point, mode.root)
-            if isinstance(space, MarginalSpace)
-            else mode.point
-        )
+        profile = space.with_coefficients()
+        return space.theta(mode.ascend(profile, mode.point, 20, 1e-4)[0] if profile else mode.point)
 
     def theta_sds(self, mode: Mode) -> Floats:
         """By the curvature at that mode."""
@@ -118,43 +140,30 @@ class Landscape(Generic[AnyDensity]):
         return hypers.entries[hypers.free[gaps.argmax()]].name
 
 
-def quickest_survey(model: Model, start: dict[str, float]) -> Landscape[StanDensity]:
-    """Of θ alone if NUTS gets on more quickly there, and otherwise as `survey`."""
-    pilot = pilot_coordinates(model)
-    is_suited = is_integrable(model) and has_funnel(model) and suits_marginal_program(model)
-    if is_suited and (space := marginal_space(model, pilot)):
-        return find_modes(space, StanDensity(space.problem()), start)
-    return survey(model, start, pilot)
-
-
 def survey(
-    model: Model, start: dict[str, float], pilot: Coordinates | None = None
+    pilot: Pilot, start: dict[str, float], kind: type[Space] = Space
 ) -> Landscape[StanDensity]:
-    """The family's Stan program, in coordinates fitted to its posterior, and its modes."""
-    space = Space(model, pilot or pilot_coordinates(model))
+    """A program that samples the coefficients, in coordinates fitted to its posterior."""
+    model, space = pilot.model, kind(pilot.model, pilot.coordinates)
     if not model.sampled:
         return find_modes(space, StanDensity(space.problem()), start)
-    # The pilot's guides are rough. Better ones come from the likelihood at a mode.
+    # The pilot's pseudo-data are rough. Better ones come from the likelihood at a mode.
     variances = Variances(model, space.coordinates.theta_center)
+
+    def centred(old: Coordinates, point: Floats) -> Landscape[StanDensity]:
+        new = kind(model, pilot.centred_on(old.parameters(model, point[None])))
+        return find_modes(new, StanDensity(new.problem()), start, variances)
+
     search = Search(space, StanDensity(space.problem()), variances)
     search.climb_plainly(start)
     search.climb_with(frozenset())
-    # Guides from a mode where a term is present serve where it vanishes, but not the reverse.
+    # Those from a mode where a term is present serve where it vanishes, but not the reverse.
     fullest = min(search.summits(), key=lambda summit: len(search.collapsed_at(summit)))
-    landscape = _centred(space, fullest.point, variances, start)
-    here = np.zeros((1, space.size))
+    landscape, here = centred(space.coordinates, fullest.point), np.zeros((1, space.size))
     distances = [np.abs(mode.standardize(here)[0, space.theta_axes]) for mode in landscape.modes]
     if all(distance.max(initial=0) > _NEAR for distance in distances):
-        return _centred(landscape.space, landscape.modes[0].point, variances, start)
+        return centred(landscape.coordinates, landscape.modes[0].point)
     return landscape
-
-
-def _centred(
-    space: Space, point: Floats, variances: Variances, start: dict[str, float]
-) -> Landscape[StanDensity]:
-    model = space.model
-    space = Space(model, coordinates_at(model, space.coordinates.parameters(model, point[None])))
-    return find_modes(space, StanDensity(space.problem()), start, variances)
 
 
 def find_modes(
@@ -194,9 +203,13 @@ def describe(summit: Summit, size: int) -> Mode:
     if not (size and np.isfinite(hessian).all() and np.diag(hessian).all()):
         return Mode(point, value, np.eye(size), not size, rest)
     scale = np.abs(np.diag(hessian)) ** -0.5
-    bends, axes = np.linalg.eigh(-hessian * np.outer(scale, scale))
-    is_maximum = bends.min() > 1e-10
-    root = scale[:, None] * axes / np.sqrt(bends if is_maximum else np.maximum(np.abs(bends), 0.1))
+    curvatures, axes = np.linalg.eigh(-hessian * np.outer(scale, scale))
+    is_maximum = curvatures.min() > 1e-10
+    root = (
+        scale[:, None]
+        * axes
+        / np.sqrt(curvatures if is_maximum else np.maximum(np.abs(curvatures), 0.1))
+    )
     # Triangular, so that a coordinate has the same meaning at every mode.
     root = np.asarray(np.linalg.qr(root.T, mode="r")).T
     root = root * np.sign(root.diagonal())

@@ -1,9 +1,10 @@
-"""NUTS, by the quickest path whose diagnostics pass."""
+"""NUTS, by the quickest attempt whose diagnostics pass."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from .._coordinates.aids import Aids
 from .._coordinates.coordinates import raw_size
 from .._draws.diagnostics import check_chains
 from .._draws.posterior import Posterior, Stream, generator
@@ -18,14 +19,11 @@ from .attempts import (
     next_attempt,
     reasons_against_short,
 )
-from .basins import find_basins
 from .jumps import Weaver
-from .modes import Landscape, quickest_survey
-from .pooled import without_funnel
+from .modes import Landscape
+from .plan import Plan, plans
 from .prior import run_exact
 from .run import Options, Record, Run
-from .shortcut import sample_by_series
-from .skew import unskewed
 
 # Chains start this many sds from the mode, so that their agreement means something.
 _DISPERSION = 2.0
@@ -35,14 +33,20 @@ def run_nuts(model: Model, options: Options, start: dict[str, float]) -> Run:
     engine = choose_engine(options.engine)
     if not raw_size(model):
         return run_exact(model, options)
-    landscape = quickest_survey(model, start)
-    pooled = without_funnel(landscape)
-    basins = [pooled] if pooled else [unskewed(basin) for basin in find_basins(landscape)]
+    runs = (_follow(plan, engine, options) for plan in plans(model, "nuts", start))
+    return next(filter(None, runs))
+
+
+def _follow(plan: Plan, engine: Engine, options: Options) -> Run | None:
+    """None if the draws show that the plan's program was not accurate."""
+    model, landscape, basins = plan.landscape.model, plan.landscape, plan.basins
     rng = generator(options.seed, Stream.SAMPLER)
     fallback, attempt = reasons_against_short(basins), first_attempt(basins, options, rng)
     while True:
         attempt = attempt.with_choices(options)
         chains, stranded = _sample(engine, basins, options, attempt, rng)
+        if not replace(basins[0].space, aids=Aids()).holds(chains.flat):
+            return None
         parameters = landscape.space.parameters(chains.flat, rng)
         posterior = Posterior(model, parameters, options.chains, options.seed, chains.statistics)
         convergence = check_chains(posterior)
@@ -76,10 +80,8 @@ def _sample(
 ) -> tuple[Chains, int]:
     """The draws, in the space without aids, and how many basins they could not weigh."""
     if len(basins) == 1:
-        settings = _settings(basins[0], options, attempt, rng)
-        chains = sample_by_series(engine, basins[0], settings)
-        chains = chains or engine.sample(basins[0].density, settings)
-        return replace(chains, points=basins[0].space.bent(chains.points)), 0
+        chains = engine.sample(basins[0].density, _settings(basins[0], options, attempt, rng))
+        return replace(chains, points=basins[0].space.warped(chains.points)), 0
 
     def run(basin: Landscape[StanDensity], draws: int) -> Chains:
         settings = replace(_settings(basin, options, attempt, rng), draws=draws, thin=1)
@@ -115,7 +117,7 @@ def dispersed_starts(
     for chain in range(chains):
         mode = landscape.modes[chain % len(landscape.modes)]
         standard = _DISPERSION * rng.standard_normal((1, len(mode.point)))
-        # Where the density falls far faster than a normal one, as past a wall, come closer.
+        # Where the density falls far faster than a normal one, as past a cutoff, come closer.
         floor = landscape.density.values(mode.point[None])[0] - 5 * np.sum(standard**2) - 10
         while landscape.density.values(mode.spread(standard))[0] < floor:
             standard /= 2

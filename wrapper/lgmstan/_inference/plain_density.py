@@ -6,17 +6,17 @@ than Stan, and has no program to set up, which counts when each voxel is a fit.
 
 import numpy as np
 
+from .._climbing import Density
 from .._coordinates.coordinates import Coordinates
 from .._model import Model
 from .._threads import in_threads
 from .._types import Floats
-from .differences import Differenced
 
 _ROWS_AT_ONCE, _CELLS_AT_ONCE = 12_500, 100_000  # within the processor's cache
 _THREADED_CELLS = 5_000_000
 
 
-class PlainDensity(Differenced):
+class PlainDensity(Density):
     def __init__(self, model: Model, coordinates: Coordinates) -> None:
         self.model, self.coordinates = model, coordinates
         spans = [slice(s, s + _ROWS_AT_ONCE) for s in range(0, len(model.rows), _ROWS_AT_ONCE)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._engines import StanDensity
 from .._stan.data import Problem
-from .._stan.pooled import Groups, pooled_problem, suits_pooled_program
+from .._stan.pooled import Groups, pooled_problem
 from .._types import Floats
 from .modes import Landscape, describe
 from .search import Summit
@@ -19,7 +19,7 @@ _SHARED = 3  # μ, σ₀² and the precision of the groups' means
 class PooledSpace(Space):
     """A point holds the shared parameters, log ν, then the groups' precisions.
 
-    It serves sampling alone: θ has no axes here, so nothing can be searched, walled or bent.
+    It serves sampling alone: θ has no axes here, so nothing can be searched, cut off or warped.
     """
 
     groups: Groups
@@ -35,7 +35,7 @@ class PooledSpace(Space):
     def problem(self) -> Problem:
         return pooled_problem(self.model, self.coordinates, self.groups)
 
-    def bent(self, points: Floats) -> Floats:
+    def warped(self, points: Floats) -> Floats:
         shared, log_nu, raw = self.split(points).values()
         center, scale = self.coordinates.theta_center, self.coordinates.theta_scale
         log_sigma0_sq = center[-2] + scale[-2] * shared[..., 1:2]
@@ -44,11 +44,11 @@ class PooledSpace(Space):
         return np.concatenate([shared[..., :1], strata, shared[..., 1:]], axis=-1)
 
 
-def without_funnel(landscape: Landscape[StanDensity]) -> Landscape[StanDensity] | None:
-    """The same posterior in those coordinates. None for any other model, or with several modes."""
+def without_funnel(landscape: Landscape[StanDensity]) -> list[Landscape[StanDensity]]:
+    """The same posterior in those coordinates. Empty unless it has one proper mode."""
     model, coordinates = landscape.model, landscape.coordinates
-    if len(landscape.modes) > 1 or not suits_pooled_program(model):
-        return None
+    if len(landscape.modes) > 1:
+        return []
     space = PooledSpace(model, coordinates, Groups.of(model, coordinates.beta_center[0]))
     density, start = StanDensity(space.problem()), np.zeros(space.size)
     start[:_SHARED] = landscape.modes[0].point[[0, -2, -1]]
@@ -56,4 +56,4 @@ def without_funnel(landscape: Landscape[StanDensity]) -> Landscape[StanDensity] 
     # By their construction, the raw precisions have sds near 1.
     summit = Summit(point, density.value_and_gradient(point)[0], np.ones(space.size), density)
     mode = describe(summit, _SHARED + 1)
-    return Landscape(space, density, [mode]) if mode.is_sound else None
+    return [Landscape(space, density, [mode])] if mode.is_sound else []

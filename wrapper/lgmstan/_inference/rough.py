@@ -5,8 +5,8 @@ import numpy as np
 from .._model import Model, Parameters
 from .._threads import using_cores
 from .importance import Proposal, resampled
-from .laplace import smallest_survey
-from .marginal_density import MarginalDensity
+from .marginal import MarginalDensity
+from .plan import plans
 
 _MOST_WEIGHED = 12  # coordinates; with more, a few hundred weights are mostly noise
 
@@ -14,7 +14,7 @@ _MOST_WEIGHED = 12  # coordinates; with more, a few hundred weights are mostly n
 @using_cores()
 def rough_draws(model: Model, count: int, rng: np.random.Generator) -> Parameters:
     """By importance sampling in few dimensions, and else from the normal law at the mode."""
-    landscape = smallest_survey(model, "auto", {})
+    landscape = next(plans(model, "laplace", {}, may_be_forced=False)).landscape
     space, density = landscape.space, landscape.density
     if space.size <= _MOST_WEIGHED:
         sample = Proposal.at(landscape.modes).sample(density, count, rng)

@@ -2,13 +2,13 @@
 
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from .._climbing import Density, climb
 from .._errors import EngineError
 from .._types import Floats
-from .smoothing import Density, effect_sds, smoothed
+from .smoothing import effect_sds, smoothed
 from .space import Space
 from .variances import Collapsed, Variances
 
@@ -16,8 +16,6 @@ REACH = 30.0  # a summit this far below the highest log density cannot matter
 _MOST_PATTERNS, _MOST_ROUNDS = 64, 5
 # Falling by no more than this factor at a time, a variance cannot leap its mode for the prior's.
 _STRIDE, _MOST_STRIDES = np.exp(-2), 10
-# A climb ends if even this many times the gain of its last steps would leave it out of reach.
-_PATIENCE, _LAST_STEPS = 30, 4
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ class Search:
             self.tried.add(frozenset())
         initial = {e.name: e.initial for e in entries if e.initial_given and not e.fixed}
         for values in filter(None, (initial, start)):
-            known = [values.get(e.name, own) for e, own in zip(entries, center, strict=True)]
+            known = [values.get(e.name, value) for e, value in zip(entries, center, strict=True)]
             self._climb(self.space.point(np.array(known)))
 
     def climb_widely(self) -> None:
@@ -95,34 +93,13 @@ class Search:
         stride[held] = (lower - summit.point)[held]
         for _ in range(_MOST_STRIDES):
             ceiling = summit.point + stride
-            summit = self._at(self._climb_under(summit, ceiling))
+            floor = self.floor - np.log(summit.sds).sum()
+            summit = self._at(climb(summit.density, summit.point, ceiling=ceiling, floor=floor))
             is_vanishing = self.collapsed_at(summit).intersection(positions)
             if is_vanishing or not np.isclose(summit.point, ceiling).any():
                 break
         if summit.value > self.floor - REACH:
             self._climb(summit.point)
-
-    def _climb_under(self, start: Summit, ceiling: Floats) -> Floats:
-        from scipy.optimize import Bounds, minimize
-
-        floor, heights = self.floor - np.log(start.sds).sum(), list[float]()
-
-        def loss(point: Floats) -> tuple[float, Floats]:
-            value, gradient = start.density.value_and_gradient(point)
-            return min(-value, 1e300), -gradient
-
-        def watch(intermediate_result: Any) -> None:
-            heights.append(-intermediate_result.fun)
-            gain = heights[-1] - heights[-1 - _LAST_STEPS] if heights[_LAST_STEPS:] else np.inf
-            if gain * _PATIENCE < floor - heights[-1]:
-                raise StopIteration
-
-        settings = {
-            "bounds": Bounds(-np.inf, ceiling),
-            "callback": watch,
-            "options": {"ftol": 1e-7},
-        }
-        return minimize(loss, start.point, jac=True, method="L-BFGS-B", **settings).x
 
     def _climb(self, start: Floats) -> Summit:
         summit = self._at(start)

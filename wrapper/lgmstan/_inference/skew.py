@@ -1,7 +1,7 @@
-"""Bends each skewed θ's coordinate, so that its posterior is nearly standard normal.
+"""Warps each skewed θ's coordinate, so that its posterior is nearly standard normal.
 
 An sd that may be near 0 gives θ a long, low tail beside a steep side. No one step size suits
-both, so without a bend a chain lingers in the one or diverges at the other.
+both, so without a warp a chain lingers in the one or diverges at the other.
 """
 
 from dataclasses import replace
@@ -9,13 +9,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from .._coordinates.aids import BEND_SCORES, Bend
+from .._climbing import Density
+from .._coordinates.aids import WARP_SCORES, Warp
 from .._engines import StanDensity
 from .._types import Floats
 from .modes import Landscape, Mode
-from .smoothing import Density, smoothed
+from .smoothing import smoothed
 
-_MOST_BENDS = 16
+_MOST_WARPS = 16
 _PROBE = 3.0  # in sds, where a normal log density has fallen by 4.5
 _NORMAL_FALLS = 3.4, 6.0
 _FIRST_STRIDE, _MOST_STRIDES = 0.7, 16  # in sds, along a profile
@@ -23,26 +24,26 @@ _DEPTH = 9.0  # at which a profile ends
 
 
 def unskewed(landscape: Landscape[StanDensity]) -> Landscape[StanDensity]:
-    """The same posterior in bent coordinates, if it has one proper mode and any θ needs them."""
+    """The same posterior in warped coordinates, if it has one proper mode and any θ needs them."""
     space, mode, hypers = landscape.space, landscape.modes[0], landscape.model.hypers
     if len(landscape.modes) > 1 or not mode.is_sound or len(mode.root) < space.theta_axes.stop:
         return landscape
     candidates = hypers.free
-    if len(candidates) > _MOST_BENDS:  # most are then strata or correlations, and none stands out
+    if len(candidates) > _MOST_WARPS:  # most are then strata or correlations, and none stands out
         firsts = {span.start for span in hypers.terms.values()}
-        candidates = [position for position in candidates if position in firsts][:_MOST_BENDS]
+        candidates = [position for position in candidates if position in firsts][:_MOST_WARPS]
     marginal = smoothed(space, landscape.density, mode.scale)
     mode = replace(mode, value=float(marginal.values(mode.point[None])[0]))
-    bends, point, root = [], mode.point.copy(), mode.root.copy()
+    warps, point, root = [], mode.point.copy(), mode.root.copy()
     for position in candidates:
         axis = space.axis(position)
         quantiles = _quantiles(marginal, mode, axis)
         if quantiles is not None:
-            bends.append(Bend.through(position, quantiles))
+            warps.append(Warp.through(position, quantiles))
             point[axis], root[axis] = 0, root[axis] / np.linalg.norm(root[axis])
-    if not bends:
+    if not warps:
         return landscape
-    space = replace(space, aids=replace(space.aids, bends=tuple(bends)))
+    space = replace(space, aids=replace(space.aids, warps=tuple(warps)))
     density = StanDensity(space.problem())
     mode = replace(mode, point=point, root=root)
     value = float(smoothed(space, density, mode.scale).values(point[None])[0])
@@ -50,7 +51,7 @@ def unskewed(landscape: Landscape[StanDensity]) -> Landscape[StanDensity]:
 
 
 def _quantiles(density: Density, mode: Mode, axis: int) -> Floats | None:
-    """Of one coordinate, at BEND_SCORES. None if it is near enough to normal."""
+    """Of one coordinate, at WARP_SCORES. None if it is near enough to normal."""
     standard = np.zeros((1, len(mode.point)))
     standard[0, : len(mode.root)] = mode.root[axis] / np.linalg.norm(mode.root[axis])
     direction = mode.scale(standard)[0]  # one sd, with the others following
@@ -64,7 +65,7 @@ def _quantiles(density: Density, mode: Mode, axis: int) -> Floats | None:
     grid = np.linspace(places[0], places[-1], 1000)
     weights = np.exp(np.interp(grid, places, heights - heights.max()))
     return np.interp(
-        special.ndtr(BEND_SCORES), (weights.cumsum() - weights / 2) / weights.sum(), grid
+        special.ndtr(WARP_SCORES), (weights.cumsum() - weights / 2) / weights.sum(), grid
     )
 
 
@@ -72,10 +73,9 @@ def _profile(
     density: Density, mode: Mode, axis: int, direction: Floats
 ) -> list[tuple[float, float]]:
     """The ridge's places and heights outwards from the mode, in strides that suit its slope."""
-    unit = direction / direction[axis]
     point, height, step, profile = mode.point, mode.value, _FIRST_STRIDE * direction, []
     for _ in range(_MOST_STRIDES):
-        ahead, value = _onto_ridge(density, mode, point + step, axis, unit)
+        ahead, value = mode.ascend(density, point + step, 4, 0.05, axis)
         if not value > height - _DEPTH / 2:  # a cliff: come at it more slowly
             step = step / 2
             continue
@@ -85,22 +85,3 @@ def _profile(
         step = (ahead - point) * (1.5 if height - value < 0.7 and len(profile) > 1 else 1)
         point, height = ahead, value
     return profile
-
-
-def _onto_ridge(
-    density: Density, mode: Mode, point: Floats, axis: int, unit: Floats
-) -> tuple[Floats, float]:
-    """A few of Newton's steps in the other coordinates, with the mode's curvature."""
-    size, share = len(mode.root), 1.0
-    value, gradient = density.value_and_gradient(point)
-    for _ in range(4):
-        step = np.append(mode.root @ (gradient[:size] @ mode.root), mode.rest**2 * gradient[size:])
-        step -= step[axis] * unit
-        if share * step @ gradient < 0.05:
-            break
-        trial_value, trial_gradient = density.value_and_gradient(point + share * step)
-        if trial_value > value:
-            point, value, gradient = point + share * step, trial_value, trial_gradient
-        else:
-            share /= 3
-    return point, value

@@ -6,26 +6,16 @@ density. The mean log density over typical effects does neither.
 """
 
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
+from .._climbing import Density, climb
 from .._coordinates.coordinates import term_spans
 from .._types import Floats
 from .space import Space
 
 _PAIRS = 3
 _MOST_AVERAGED = 64  # a larger Hessian is taken from one pair
-
-
-class Density(Protocol):
-    def values(self, points: Floats) -> Floats: ...
-
-    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]: ...
-
-    def maximize(self, start: Floats) -> Floats: ...
-
-    def derivatives(self, point: Floats, size: int) -> tuple[Floats, Floats]: ...
 
 
 def smoothed(space: Space, density: Density, scale: Callable[[Floats], Floats]) -> Density:
@@ -41,11 +31,11 @@ def effect_sds(space: Space, density: Density, point: Floats) -> Floats:
         return sds
     signs = _signs(space)
     for probes in (signs[:2], signs):  # the first, rough, keeps the second to the right range
-        gradients = [density.value_and_gradient(point + sds * own)[1] for own in probes]
-        bends = -np.mean(sds * probes * gradients, axis=0)[first:]
+        gradients = [density.value_and_gradient(point + sds * probe)[1] for probe in probes]
+        curvatures = -np.mean(sds * probes * gradients, axis=0)[first:]
         for _, span in term_spans(space.model):
-            bend = bends[span].mean()
-            sds[first:][span] *= np.clip(bend, 0.25, 1e4) ** -0.5 if bend > 0 else 0.5
+            curvature = curvatures[span].mean()
+            sds[first:][span] *= np.clip(curvature, 0.25, 1e4) ** -0.5 if curvature > 0 else 0.5
     return sds
 
 
@@ -56,7 +46,7 @@ def _signs(space: Space) -> Floats:
     return np.stack([signs, -signs], axis=1).reshape(2 * _PAIRS, -1)
 
 
-class _Smoothed:
+class _Smoothed(Density):
     """`fall` is how far a normal law's log density lies below its peak at the offsets."""
 
     def __init__(self, density: Density, offsets: Floats, fall: float) -> None:
@@ -67,23 +57,13 @@ class _Smoothed:
         return self.density.values(shifted).reshape(len(points), -1).mean(axis=1) + self.fall
 
     def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
-        results = [self.density.value_and_gradient(own) for own in point + self.offsets]
+        results = [self.density.value_and_gradient(near) for near in point + self.offsets]
         values, gradients = zip(*results, strict=True)
         return sum(values) / len(values) + self.fall, np.mean(gradients, axis=0)
 
     def maximize(self, start: Floats) -> Floats:
-        from scipy.optimize import minimize
-
-        height = self.values(start[None])[0]
-        if not np.isfinite(height):
-            return self.density.maximize(start)
-
-        def loss(point: Floats) -> tuple[float, Floats]:
-            value, gradient = self.value_and_gradient(point)
-            return min(height - value, 1e300), -gradient
-
-        options = {"ftol": 1e-5, "gtol": 1e-3, "maxiter": 300}
-        return minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
+        is_finite = np.isfinite(self.values(start[None])[0])
+        return climb(self, start) if is_finite else self.density.maximize(start)
 
     def derivatives(self, point: Floats, size: int) -> tuple[Floats, Floats]:
         offsets = self.offsets if size <= _MOST_AVERAGED else self.offsets[:2]

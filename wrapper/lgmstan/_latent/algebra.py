@@ -17,6 +17,13 @@ def stencils(nodes: Ints, weights: Floats, size: int) -> Sparse:
     return sparse.csr_array((values, (rows, nodes.ravel())), shape=(len(nodes), size))
 
 
+def selection(columns: Ints, size: int, weights: Floats | None = None) -> Sparse:
+    """Row r is node columns[r], times its weight."""
+    count = len(columns)
+    values = np.ones(count) if weights is None else weights
+    return sparse.csr_array((values, columns, np.arange(count + 1)), shape=(count, size))
+
+
 def scaled_rows(matrix: Sparse, factors: Floats) -> Sparse:
     values = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
     return sparse.csr_array((values, matrix.indices.copy(), matrix.indptr), shape=matrix.shape)
@@ -37,6 +44,11 @@ class Factor:
     @property
     def log_determinant(self) -> float:
         return float(np.log(np.abs(self._lu.U.diagonal())).sum())
+
+    @property
+    def root(self) -> Sparse:
+        """Times its transpose, the matrix."""
+        return (self._lu.L * np.sqrt(self._lu.U.diagonal())).tocsr()[self._lu.perm_c]
 
     def inverse_diagonal(self) -> Floats:
         """By the recursion of Takahashi, Fagan and Chin (1973), at the cost of a factorisation.

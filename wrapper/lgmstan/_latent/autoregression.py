@@ -1,5 +1,6 @@
 """The stationary autoregression of order 1."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .times import Timeline
 
 # In steps. Over more, ρ's prior leaves little room for neighbours to be alike, and then none.
 _LONG_GAP, _LONGEST_GAP = 20, 1e6
+_LARGEST_SHAPE = 30  # further out, ρ would round to ±1
 
 
 class Ar1(Structure):
@@ -81,10 +83,6 @@ class Ar1(Structure):
     def rank(self) -> int:
         return len(self) - self.constrained
 
-    @property
-    def markov_places(self) -> Floats | None:
-        return None if self.constrained else self.steps
-
     def rough_theta(self, variance: float) -> Floats:
         # Neighbours then have a correlation near 0.6, however many steps lie between them.
         return np.log([1 / variance, 4 * np.median(np.diff(self.steps))])
@@ -102,16 +100,28 @@ class Ar1(Structure):
         return self.timeline.match(steps, self.steps)
 
     def precisions(self, theta: Floats) -> Floats:
-        correlation = _rho(theta[1]) ** np.diff(self.steps)
-        odds = (1 + correlation) / (1 - correlation)
-        return np.exp(theta[0]) * np.concatenate([odds, 1 / odds, [1, 1]])
+        odds = self._odds(theta)[..., self._gaps[1]]
+        ends = np.ones((*theta.shape[:-1], 2))
+        return np.exp(theta[..., :1]) * np.concatenate([odds, 1 / odds, ends], axis=-1)
 
-    def log_normaliser(self, theta: Floats) -> float:
-        correlation = _rho(theta[1]) ** np.diff(self.steps)
-        total = self.rank * theta[0] - np.log1p(-(correlation**2)).sum()
+    @cached_property
+    def _gaps(self) -> tuple[Floats, Ints]:
+        """The different lengths, and which of them each gap has."""
+        return np.unique(np.diff(self.steps), return_inverse=True)
+
+    def _odds(self, theta: Floats) -> Floats:
+        """(1 + r) / (1 - r), where r is the correlation over each length of gap."""
+        shape, lengths = np.clip(theta[..., 1:], -_LARGEST_SHAPE, _LARGEST_SHAPE), self._gaps[0]
+        # In this form it keeps its digits as ρ nears ±1.
+        odds = 1 / np.tanh(lengths * np.arctanh(np.exp(-np.maximum(np.abs(shape), 1e-15))))
+        return np.where((shape < 0) & (lengths % 2 == 1), 1 / odds, odds)
+
+    def log_determinant(self, theta: Floats) -> Floats:
+        odds = self._odds(theta)
+        total = self.rank * theta[:, 0] + np.log(odds + 2 + 1 / odds) @ np.bincount(self._gaps[1])
         if self.constrained:
-            total += np.log(self._covariance_with_sum(_rho(theta[None, 1])).sum())
-        return float(total / 2)
+            total += np.log(self._covariance_with_sum(_rho(theta[:, 1])).sum(axis=0))
+        return total
 
     def _covariance_with_sum(self, rho: Floats) -> Floats:
         """Nodes by draws, at precision 1."""
@@ -159,5 +169,4 @@ class Ar1(Structure):
 
 
 def _rho(theta: Floats) -> Floats:
-    """Kept just short of ±1, which it would round to."""
-    return CORRELATION.from_theta(np.clip(theta, -30, 30))
+    return CORRELATION.from_theta(np.clip(theta, -_LARGEST_SHAPE, _LARGEST_SHAPE))

@@ -15,7 +15,8 @@ from .._priors.hyper_spec import HyperSpec
 from .._priors.scalar import LogGamma, ScalarPrior
 from .._priors.transforms import LOG
 from .._types import Floats, Ints
-from .algebra import Sparse, least_squares
+from .algebra import Sparse, least_squares, selection
+from .law import Law
 
 PRECISION = HyperSpec("prec", LOG, LogGamma(1, 5e-5), initial=4.0)
 
@@ -47,6 +48,7 @@ class Structure(ABC):
     labels: tuple[object, ...]
     contrasts: Sparse
     component: Ints  # of each node. No contrast joins two components.
+    anchors: Ints = np.empty(0, dtype=int)  # nodes that settle what the contrasts leave free
     times: pd.Index | None = None
     spread: float = 1.0  # a typical effect's sd at precision 1
 
@@ -84,10 +86,32 @@ class Structure(ABC):
         """What the constraints leave of the prior's null space."""
         return []
 
+    @cached_property
+    def field_law(self) -> Law:
+        """Each flat direction takes an anchor's place, where no rounding can give it a prior."""
+        size, count = len(self), self.contrasts.shape[0]
+        held = self.anchors[np.isin(self.anchors, self.sums.indices[self.sums.indptr[:-1]])]
+        freed = np.setdiff1d(self.anchors, held)
+        effects = kept = selection(np.arange(size), size, 1.0 - np.isin(np.arange(size), freed))
+        if freed.size:
+            directions = sparse.vstack([sparse.csr_array(flat.values[None]) for flat in self.flat])
+            effects = (kept + directions.T @ selection(freed, size)).tocsr()
+        return Law(
+            parts=self.contrasts @ kept,
+            contrast=np.arange(count),
+            weight=np.arange(count),
+            weights=lambda theta: np.sqrt(self.precisions(theta)),
+            weight_count=count,
+            log_determinant=self.log_determinant,
+            effects=effects,
+            constraints=self.sums @ effects,
+            anchors=held,
+        )
+
     @property
-    def markov_places(self) -> Floats | None:
-        """Where the nodes lie, if it is one of the two models of gaussian_markov.stan."""
-        return None
+    def law(self) -> Law:
+        """The field's, and then any nugget's."""
+        return self.field_law
 
     def _flat_level(self, values: Floats, name: str) -> Flat:
         return Flat(
@@ -117,11 +141,11 @@ class Structure(ABC):
 
     @abstractmethod
     def precisions(self, theta: Floats) -> Floats:
-        """Of each contrast, at one θ."""
+        """Of each contrast, for each row of θ."""
 
     @abstractmethod
-    def log_normaliser(self, theta: Floats) -> float:
-        """The part of the field's log density that depends on θ alone."""
+    def log_determinant(self, theta: Floats) -> Floats:
+        """Of the field's precision within the constraints, up to a constant, for each row of θ."""
 
     @abstractmethod
     def draw(self, theta: Floats, rng: np.random.Generator) -> Floats:
@@ -139,18 +163,16 @@ class Intrinsic(Structure):
 
     stan_code = 1
     is_intrinsic = True
-    # Nodes whose values settle what the contrasts leave free.
-    anchors: Ints
 
     @property
     def rank(self) -> int:
         return len(self) - len(self.anchors)
 
     def precisions(self, theta: Floats) -> Floats:
-        return np.full(self.contrasts.shape[0], np.exp(theta[0]))
+        return np.exp(theta[..., :1]) * np.ones(self.contrasts.shape[0])
 
-    def log_normaliser(self, theta: Floats) -> float:
-        return float(self.rank * np.log(self.precisions(theta)[0]) / 2)
+    def log_determinant(self, theta: Floats) -> Floats:
+        return self.rank * theta[:, 0]
 
     def draw(self, theta: Floats, rng: np.random.Generator) -> Floats:
         return self.standard_draws(len(theta), rng) * standard_deviation(theta)

@@ -44,12 +44,12 @@ class Law:
         weights = self.weights(theta[None])[0, self.weight]
         return selection(self.contrast, self.contrast_count, weights).T @ self.parts
 
-    def reading(self, span: slice) -> Self:
-        """The same law, as a function of longer rows of θ."""
+    def reading(self, part: Callable[[Floats], Floats]) -> Self:
+        """The same law, as a function of other rows of θ, from which `part` takes its own."""
         return replace(
             self,
-            weights=lambda theta: self.weights(theta[:, span]),
-            log_determinant=lambda theta: self.log_determinant(theta[:, span]),
+            weights=lambda theta: self.weights(part(theta)),
+            log_determinant=lambda theta: self.log_determinant(part(theta)),
         )
 
 
@@ -59,6 +59,7 @@ def independent_units(units: int, order: int, *, constrained: bool = False) -> L
     size, unit = order * units, np.arange(units)
 
     def log_determinant(theta: Floats) -> Floats:
+        # One component's θ is its log precision. Several have the logs of L's diagonal.
         return (units - constrained) * theta[:, :order].sum(axis=1) * (1 if order == 1 else 2)
 
     sums = selection(np.arange(size) // units, order).T if constrained else (0, size)

@@ -50,6 +50,10 @@ class PcMixing(ScalarPrior):
     def rate(self) -> float:
         return float(-math.log1p(-self.alpha) / self._distance(special.logit(self.u)))
 
+    @property
+    def stan_constants(self) -> Floats:
+        return np.array([self.rate, *self.eigenvalues, *self.counts])
+
     @cached_property
     def _mass(self) -> float:
         return float(-np.expm1(-self.rate * self._distance(LARGEST_THETA)))

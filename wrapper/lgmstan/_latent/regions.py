@@ -1,5 +1,6 @@
 """Fields on a map, whose regions lean towards their neighbours."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,7 @@ from .._types import Floats, Ints
 from .algebra import Factor, Sparse, scaled_rows, stencils
 from .base import Flat, Intrinsic, standard_deviation
 from .graphs import settled_graph
+from .law import Law, independent_units, joint_law
 from .mixing import PcMixing, condensed_spectrum
 
 
@@ -144,12 +146,21 @@ class Bym2(Besag):
 
     def stan_constants(self, priors: list[ScalarPrior | None]) -> Floats:
         prior = priors[1]
-        if not isinstance(prior, PcMixing):
-            return np.empty(0)
-        return np.array([prior.rate, *prior.eigenvalues, *prior.counts])
+        return prior.stan_constants if isinstance(prior, PcMixing) else np.empty(0)
 
     def precisions(self, theta: Floats) -> Floats:
-        return super().precisions(theta) / special.expit(theta[1])
+        return super().precisions(theta) / special.expit(theta[..., 1:])
+
+    def log_determinant(self, theta: Floats) -> Floats:
+        return self.rank * (theta[:, 0] - special.log_expit(theta[:, 1]))
+
+    @cached_property
+    def law(self) -> Law:
+        noise = independent_units(len(self), 1).reading(
+            lambda theta: theta[:, :1] - special.log_expit(-theta[:, 1:])
+        )
+        both = joint_law([self.field_law, noise])
+        return replace(both, effects=sparse.hstack([self.field_law.effects, noise.effects], "csr"))
 
     def nugget(self, theta: Floats) -> float:
         return float(special.expit(-theta[1]) * np.exp(-theta[0]))

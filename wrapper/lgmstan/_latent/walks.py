@@ -180,12 +180,6 @@ class Walk(Intrinsic):
 class Rw1(Walk):
     name, order = "rw1", 1
 
-    @property
-    def markov_places(self) -> Floats | None:
-        if self.cyclic or not self.constrained:
-            return None
-        return (self.timeline.places - self.timeline.places[0]) / self._factor**2
-
     @staticmethod
     def _weights(gaps: Floats) -> Floats:
         return np.array([-1, 1]) / np.sqrt(gaps)[:, None]

@@ -2,6 +2,7 @@
 
 from .build import build_model
 from .hyperparameters import Hyperparameter
+from .latent import Latent, effect_loadings
 from .model import Model
 from .parameters import Parameters
 from .rows import Rows
@@ -10,6 +11,7 @@ from .terms import Term, TermRows
 
 __all__ = [
     "Hyperparameter",
+    "Latent",
     "Model",
     "Parameters",
     "Rows",
@@ -17,4 +19,5 @@ __all__ = [
     "Term",
     "TermRows",
     "build_model",
+    "effect_loadings",
 ]

@@ -1,6 +1,7 @@
 """The latent Gaussian object: a sparse map A from nodes to rows, and the nodes' law."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -25,7 +26,7 @@ class Latent:
     def of(cls, model: Model, terms: tuple[Term, ...] | None = None) -> Self:
         """Of some of a model's terms, or of all. The law reads the model's whole θ."""
         terms = terms or model.terms
-        law = joint_law([term.law.reading(model.hypers.terms[term.name]) for term in terms])
+        law = joint_law([term.law.reading(partial(model.term_theta, term)) for term in terms])
         return cls(effect_loadings(model, terms) @ law.effects, law, terms)
 
     @property

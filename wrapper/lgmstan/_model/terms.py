@@ -1,15 +1,18 @@
 """Latent terms: m units with k components each. Effect c · m + j is component c of unit j."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._columns import Levels, as_numbers, refuse_rows
 from .._errors import InputError, require_choice
 from .._formula import LARGEST_ORDER, Design, LatentSpec
-from .._latent import PRECISION, STRUCTURES, Structure, settled_graph
+from .._latent import PRECISION, STRUCTURES, Law, Structure, independent_units, settled_graph
+from .._latent.algebra import Sparse
 from .._limits import STORED_DRAWS
 from .._priors.hyper_spec import HyperSpec
 from .._priors.wishart import packed_size
@@ -35,6 +38,12 @@ class TermRows:
 
     def effect_index(self, units: int) -> Ints:
         return self.component * units + self.unit[:, None]
+
+    def matrix(self, units: int, width: int) -> Sparse:
+        """Rows by the effects, and then zeros up to this width."""
+        index = self.effect_index(units)
+        starts = np.arange(0, index.size + 1, index.shape[1])
+        return sparse.csr_array((self.loading.ravel(), index.ravel(), starts), (len(index), width))
 
     def dense_loading(self, order: int) -> Floats:
         """Rows by components."""
@@ -108,6 +117,12 @@ class Term:
         if self.structure:
             return self.structure.hypers
         return (PRECISION,) if self.order == 1 else ()
+
+    @cached_property
+    def law(self) -> Law:
+        if self.structure:
+            return self.structure.law
+        return independent_units(self.units, self.order, constrained=self.spec.constrained)
 
     @property
     def spread(self) -> float:

@@ -7,43 +7,21 @@ from .._coordinates.aids import Aids
 from .._coordinates.coordinates import Coordinates
 from .._coordinates.units import unit_information
 from .._model import Model
-from .border import LARGEST_CANCELLED
 from .condense import Condensed
 from .data import Problem, predictor_data, to_json
-from .normal_equations import loading_matrix
-
-_MANY_ROWS = 3000  # with fewer, gaussian.stan's passes over them cost little
 
 
-def suits_crossed_program(model: Model) -> bool:
-    term = model.integrated
-    if not (term and model.sampled) or term.spec.constrained:
-        return False
-    # The noise could vanish if the columns could fit every row.
-    columns = len(model.coefficient_names) + sum(own.size for own in model.terms)
-    is_long = len(model.rows) >= max(_MANY_ROWS, columns + 1)
-    return is_long and model.observations.strata == 1 and not model.hypers.pooling
-
-
-def crossed_problem(model: Model, coordinates: Coordinates, aids: Aids) -> Problem | None:
-    """None for a model that does not suit the program, or whose noise is too small for it."""
+def crossed_problem(model: Model, coordinates: Coordinates, aids: Aids) -> Problem:
     term, rows = model.integrated, model.rows
-    if not (term and suits_crossed_program(model)):
-        return None
+    assert term
     observations = model.family.normal_observations(model.observations)
-    residual, weight = (
-        observations.y - rows.predictor(coordinates.beta_center, {}),
-        observations.weight,
-    )
-    squares = float(weight @ residual**2)
-    if squares * np.exp(coordinates.theta_center[0]) > LARGEST_CANCELLED:
-        return None
-
+    residual = observations.y - rows.predictor(coordinates.beta_center, {})
+    weight = observations.weight
     design = rows.design @ coordinates.beta_scale
-    blocks = [loading_matrix(model, own, own.raw_size) for own in model.sampled]
+    blocks = [rows.terms[other.name].matrix(other.units, other.raw_size) for other in model.sampled]
     sampled = sparse.hstack(blocks, format="csr")
     weighted = sampled.T.multiply(weight).tocsr()
-    integrated = loading_matrix(model, term, term.size).T.multiply(weight).tocsr()
+    integrated = rows.terms[term.name].matrix(term.units, term.size).T.multiply(weight).tocsr()
     pairs, cells = sparse.tril(weighted @ sampled, format="coo"), (integrated @ sampled).tocsr()
     none = np.empty(0, dtype=int)
     empty = Condensed(rows.take(none), observations.take(none), np.empty(0))
@@ -51,7 +29,7 @@ def crossed_problem(model: Model, coordinates: Coordinates, aids: Aids) -> Probl
         "E": 0,
         "report": 0,
         "rows_in_all": len(rows),
-        "r_r": squares,
+        "r_r": float(weight @ residual**2),
         "A_r": np.append(design.T @ (weight * residual), weighted @ residual),
         "A_A_beta": np.hstack([(design.T * weight) @ design, 2 * (weighted @ design).T]),
         "J": pairs.nnz,

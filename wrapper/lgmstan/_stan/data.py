@@ -1,21 +1,21 @@
 """The data block of a model's Stan program. Stan counts from 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import orjson
 
 from .._coordinates.aids import Aids
-from .._coordinates.coordinates import Coordinates, Guide, split_effects
-from .._coordinates.fields import FieldGuide
+from .._coordinates.coordinates import Coordinates, PseudoData, split_effects
+from .._coordinates.fields import FieldPseudoData
 from .._coordinates.theta import followers, prior_data, to_working
-from .._model import Model
+from .._coordinates.units import unit_information
+from .._model import Model, Term
 from .._priors.pooling import Pooling
-from .._types import Floats
+from .._types import Floats, Ints
 from .condense import Condensed, condense
 from .field_data import STRUCTURED_CODE, field_data
-from .integrated import gram_layers
 
 
 @dataclass(frozen=True)
@@ -116,30 +116,35 @@ def _sampled_terms(model: Model, condensed: Condensed) -> dict[str, Any]:
 
 
 def _coordinates(model: Model, coordinates: Coordinates) -> dict[str, Any]:
-    guides: list[FieldGuide | Guide] = [*coordinates.fields.values(), *coordinates.guides.values()]
+    of_terms: list[FieldPseudoData | PseudoData] = [
+        *coordinates.fields.values(),
+        *coordinates.units.values(),
+    ]
     size = len(coordinates.beta_center)
 
     def joined(parts: list[Floats]) -> Floats:
         return np.concatenate(parts) if parts else np.empty(0)
 
-    information = joined([guide.information.ravel() for guide in guides])
+    information = joined([pseudo.information.ravel() for pseudo in of_terms])
     return {
         "beta_center": coordinates.beta_center,
         "beta_scale": coordinates.beta_scale,
         "G": len(information),
         "guide_information": information,
-        "guide_score": joined([guide.score.ravel() for guide in guides]),
-        "guide_slope": joined([guide.slope.reshape(size, guide.score.size).T for guide in guides]),
+        "guide_score": joined([pseudo.score.ravel() for pseudo in of_terms]),
+        "guide_slope": joined(
+            [pseudo.slope.reshape(size, pseudo.score.size).T for pseudo in of_terms]
+        ),
     }
 
 
 def _ties(model: Model, coordinates: Coordinates) -> dict[str, Any]:
-    layers = max((len(guide.ties) for guide in coordinates.guides.values()), default=0)
+    layers = max((len(pseudo.ties) for pseudo in coordinates.units.values()), default=0)
     size = sum(term.raw_size for term in model.sampled)
     index, weight = np.ones((layers, size), dtype=int), np.zeros((layers, size))
     positions = split_effects(model, np.arange(size)[None])
-    for name, guide in coordinates.guides.items():
-        for layer, tie in enumerate(guide.ties):
+    for name, pseudo in coordinates.units.items():
+        for layer, tie in enumerate(pseudo.ties):
             index[layer, positions[name][0]] = positions[tie.term][0, tie.component, tie.unit] + 1
             weight[layer, positions[name][0]] = tie.weight
     return {"U": layers, "tie_index": index, "tie_weight": weight}
@@ -164,7 +169,7 @@ def _integrated_term(model: Model, condensed: Condensed) -> dict[str, Any]:
         scalars = ("K", "M", "D", "integrated_theta", "integrated_constrained")
         return dict.fromkeys(scalars, 0) | {name: [] for name in arrays}
     rows, units = condensed.rows.terms[term.name], len(condensed.unit_copies)
-    gram, gram_stratum = gram_layers(condensed, term)
+    gram, gram_stratum = _gram_layers(condensed, term)
     return {
         "K": term.order,
         "M": units,
@@ -178,3 +183,22 @@ def _integrated_term(model: Model, condensed: Condensed) -> dict[str, Any]:
         "gram_stratum": gram_stratum + 1,
         "gram": gram.mT,
     }
+
+
+def _gram_layers(condensed: Condensed, term: Term) -> tuple[Floats, Ints]:
+    """Layer d holds each unit's packed gram matrix in the d-th stratum that it meets.
+
+    Returns the matrices (layers by entries by units) and their strata (layers by units).
+    """
+    units, strata = len(condensed.unit_copies), condensed.observations.strata
+    loaded = np.flatnonzero(condensed.rows.terms[term.name].loading.any(axis=1))
+    rows, observations = condensed.rows.terms[term.name].take(loaded), condensed.observations
+    cells, cell = np.unique(rows.unit * strata + observations.stratum[loaded], return_inverse=True)
+    unit, stratum = np.divmod(cells, strata)
+    layer = np.arange(len(cells)) - np.searchsorted(unit, unit)
+    depth = layer.max(initial=0) + 1
+    layer_stratum = np.zeros((depth, units), dtype=int)
+    layer_stratum[layer, unit] = stratum
+    layered = replace(rows, unit=layer[cell] * units + rows.unit)
+    gram = unit_information(layered, observations.weight[loaded], term.order, depth * units)
+    return gram.reshape(-1, depth, units).swapaxes(0, 1), layer_stratum

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._coordinates.coordinates import Coordinates
-from .._coordinates.fields import FieldGuide
+from .._coordinates.fields import FieldPseudoData
 from .._latent.algebra import Sparse
 from .._model import Model, Term
 from .._types import Floats, Ints
@@ -59,8 +59,8 @@ def _padded(matrix: Sparse) -> tuple[Ints, Floats]:
     return columns, values
 
 
-def _aids(guide: FieldGuide) -> dict[str, Any]:
-    basis, levels = guide.basis, guide.basis.levels
+def _aids(pseudo: FieldPseudoData) -> dict[str, Any]:
+    basis, levels = pseudo.basis, pseudo.basis.levels
     return {
         "core_cells": [basis.core.size],
         "field_levels": [len(levels)],
@@ -70,14 +70,14 @@ def _aids(guide: FieldGuide) -> dict[str, Any]:
         "level_parent": _by_column([level.parents + 1 for level in levels]),
         "level_weight": _by_column([level.weights for level in levels]),
         "node_position": basis.position + 1,
-        "sum_cells": [guide.sums.size],
-        "sum_weight": guide.sums.ravel("F"),
-        "field_source": [guide.level_source + 1 if guide.level_source else 0],
-        "field_prior": guide.prior,
-        "field_blur": guide.blur,
-        "field_pivot": guide.pivot,
-        "field_offset": guide.offset.T,
-        "field_leak": guide.leak.T,
+        "sum_cells": [pseudo.sums.size],
+        "sum_weight": pseudo.sums.ravel("F"),
+        "field_source": [pseudo.level_source + 1 if pseudo.level_source else 0],
+        "field_prior": pseudo.prior,
+        "field_blur": pseudo.inflation,
+        "field_pivot": pseudo.pivot,
+        "field_offset": pseudo.offset.T,
+        "field_leak": pseudo.coupling.T,
     }
 
 

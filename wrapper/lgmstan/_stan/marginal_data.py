@@ -1,4 +1,4 @@
-"""The data blocks of the programs that move θ alone. Stan counts from 1."""
+"""The data block of gaussian_marginal.stan, which explains the names. Stan counts from 1."""
 
 from itertools import combinations_with_replacement
 from typing import Any
@@ -7,43 +7,25 @@ import numpy as np
 
 from .._coordinates.aids import Aids
 from .._coordinates.coordinates import Coordinates
-from .._model import Model
+from .._gaussian.marginal import Marginal
+from .._latent.algebra import Sparse
+from .._model import effect_loadings
 from .._types import Floats, Ints
-from .border import Equations
 from .condense import group_triangles
-from .crossed_data import suits_crossed_program
 from .data import Problem, theta_data, to_json
-from .markov import MarkovEquations
 from .nest import Nest, find_nest
-from .normal_equations import NormalEquations
-
-_SLIGHT_WORK = 40_000  # in passes over one number: about 0.1 ms for each gradient
 
 
-def suits_marginal_program(model: Model) -> bool:
-    """Whether a draw costs about as little there as with some effects sampled."""
-    nest, coefficients = find_nest(model), len(model.coefficient_names)
-    layers, effects = len(nest.layer_sizes), sum(nest.layer_sizes)
-    root = nest.crossed_size + coefficients + 1
-    passes = layers + model.observations.strata + root / 4
-    work = effects * (layers + root) * passes + root**3 / 4
-    rows = len(model.rows)
-    if suits_crossed_program(model):  # which adds up the rows that have the same units
-        units = np.array([own.unit for own in model.rows.terms.values()])
-        rows = np.unique(units, axis=1).shape[1]
-    return work < _SLIGHT_WORK + 20 * rows + (25 + coefficients) * effects
-
-
-def marginal_problem(equations: Equations, coordinates: Coordinates, aids: Aids) -> Problem:
-    model = equations.model
+def marginal_problem(marginal: Marginal, coordinates: Coordinates, aids: Aids) -> Problem:
+    model, nest = marginal.model, find_nest(marginal.model)
+    terms, loadings = nest.terms, effect_loadings(model, nest.terms)
+    weights = marginal.observations.weights_by_stratum
+    weighted = [loadings.T.multiply(weight).tocsr() for weight in weights]
+    # By stratum: the effects' sums of products with each other, and with the columns.
+    grams = [part @ loadings for part in weighted]
+    shared = np.array([part @ marginal.columns for part in weighted])
     data = theta_data(model, coordinates, aids)
-    if isinstance(equations, MarkovEquations):
-        return Problem(
-            "gaussian_markov", to_json(data | equations.stan_data()), len(equations.means)
-        )
-    assert isinstance(equations, NormalEquations)
-    terms = equations.nest.terms
-    data |= _nest(equations) | _root(equations)
+    data |= _nest(nest, grams, shared) | _root(nest, grams, shared, marginal)
     data |= {
         "S": model.observations.strata,
         "stratum_rows": model.observations.stratum_sizes,
@@ -63,27 +45,26 @@ def _sorted_units(nest: Nest) -> list[Ints]:
     return orders
 
 
-def _nest(equations: NormalEquations) -> dict[str, Any]:
-    nest = equations.nest
+def _nest(nest: Nest, grams: list[Sparse], shared: Floats) -> dict[str, Any]:
     layer_term = [t for t, term in enumerate(nest.nested) for _ in range(term.order)]
     starts, units = np.cumsum([0, *nest.layer_sizes]), _sorted_units(nest)
     layers, size = len(layer_term), starts[-1]
     effects = [starts[layer] + units[t] for layer, t in enumerate(layer_term)]
-    links = np.zeros((len(equations.effects_gram), size, layers))
+    links = np.zeros((len(grams), size, layers))
     bounds = np.zeros((2, layers, size), dtype=int)
     for inner, outer in combinations_with_replacement(range(layers), 2):
         ancestor = units[layer_term[inner]]
         for parent in nest.parents[layer_term[inner] : layer_term[outer]]:
             ancestor = parent[ancestor]
         links[:, starts[inner] : starts[inner + 1], outer] = [
-            gram[effects[inner], starts[outer] + ancestor] for gram in equations.effects_gram
+            gram[effects[inner], starts[outer] + ancestor] for gram in grams
         ]
         counts = np.bincount(ancestor, minlength=len(effects[outer]))[units[layer_term[outer]]]
         past = counts.cumsum()
         bounds[:, inner, starts[outer] : starts[outer + 1]] = past - counts, past
     order = np.concatenate(effects)
-    crossed = [gram[order][:, size:].toarray() for gram in equations.effects_gram]
-    gram = np.concatenate([links, crossed, equations.shared_gram[:, order]], axis=2)
+    crossed = [gram[order][:, size:].toarray() for gram in grams]
+    gram = np.concatenate([links, crossed, shared[:, order]], axis=2)
     count = starts[1]
     first, copies, firsts = gram[:, :count], np.ones(count), np.arange(count)
     if nest.nested[0].order == 1:
@@ -132,21 +113,20 @@ def _merged(gram: Floats, layers: int, parent: Ints) -> tuple[Floats, Floats, In
     return merged, np.append(copies, np.zeros(len(contrasts))), firsts
 
 
-def _root(equations: NormalEquations) -> dict[str, Any]:
-    nest = equations.nest
+def _root(nest: Nest, grams: list[Sparse], shared: Floats, marginal: Marginal) -> dict[str, Any]:
     first, count = sum(nest.layer_sizes), nest.crossed_size
     layers = [term.units for term in nest.crossed for _ in range(term.order)]
     component = np.repeat(np.arange(len(layers)), layers)
     unit = np.arange(count) - np.searchsorted(component, component)
-    parts = zip(equations.effects_gram, equations.shared_gram, equations.border_gram, strict=True)
+    parts = zip(grams, shared, marginal.products, strict=True)
     return {
-        "R": count + len(equations.border_prior),
+        "R": count + len(marginal.prior_products),
         "C": count,
         "crossed_component": component + len(nest.layer_sizes) + 1,
         "same_unit": np.equal.outer(unit, unit).astype(int),
         "root_gram": [
-            np.block([[own[first:, first:].toarray(), shared[first:]], [shared[first:].T, border]])
-            for own, shared, border in parts
+            np.block([[gram[first:, first:].toarray(), cross[first:]], [cross[first:].T, products]])
+            for gram, cross, products in parts
         ],
-        "root_prior": np.pad(equations.border_prior, (count, 0)),
+        "root_prior": np.pad(marginal.prior_products, (count, 0)),
     }

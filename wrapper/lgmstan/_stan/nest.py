@@ -1,7 +1,6 @@
-"""The order in which a Gaussian model's effects are integrated out."""
+"""The order in which gaussian_marginal.stan integrates the effects out."""
 
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -27,11 +26,6 @@ class Nest:
         return (*self.nested, *self.crossed)
 
     @property
-    def starts(self) -> list[int]:
-        """Where each term's effects start, and then their total."""
-        return [0, *accumulate(term.size for term in self.terms)]
-
-    @property
     def layer_sizes(self) -> list[int]:
         return [term.units for term in self.nested for _ in range(term.order)]
 
@@ -44,13 +38,13 @@ def find_nest(model: Model) -> Nest:
     """The nest that leaves the fewest effects crossed."""
     terms = sorted(model.terms, key=lambda term: -term.units)
     nests = [_nest_around(model, innermost, terms) for innermost in terms]
-    return min(nests, key=lambda nest: nest.crossed_size, default=Nest((), (), ()))
+    return min(nests, key=lambda nest: nest.crossed_size)
 
 
 def _nest_around(model: Model, innermost: Term, terms: list[Term]) -> Nest:
     nested, parents, crossed = [innermost], [], []
     for term in (term for term in terms if term is not innermost):
-        inner, outer = (model.rows.terms[own.name].unit for own in (nested[-1], term))
+        inner, outer = (model.rows.terms[one.name].unit for one in (nested[-1], term))
         parent = np.zeros(nested[-1].units, dtype=int)  # a unit without rows may lie anywhere
         parent[inner] = outer
         if np.array_equal(parent[inner], outer):
@@ -59,16 +53,3 @@ def _nest_around(model: Model, innermost: Term, terms: list[Term]) -> Nest:
         else:
             crossed.append(term)
     return Nest(tuple(nested), tuple(parents), tuple(crossed))
-
-
-def elimination_work(model: Model) -> float:
-    """Roughly how many products a sparse factorisation takes, counting dense ones as cheap."""
-    nest, rows = find_nest(model), model.rows.terms
-    work, border = nest.crossed_size**3 / 1000, len(model.coefficient_names) + 1
-    for term in nest.nested:
-        links = np.full(term.units, len(nest.layer_sizes))
-        for other in nest.crossed:
-            cells = np.unique(rows[term.name].unit * other.units + rows[other.name].unit)
-            links += other.order * np.bincount(cells // other.units, minlength=term.units)
-        work += term.order * float(links @ (links / 2 + border))
-    return work

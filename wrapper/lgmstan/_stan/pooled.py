@@ -52,12 +52,12 @@ class Groups:
 
     @classmethod
     def of(cls, model: Model, origin: float) -> Self:
-        own = model.observations
-        y = own.y - model.rows.offset - origin
-        weight = own.stratum_totals(own.weight)
-        mean = own.stratum_totals(own.weight * y) / weight
-        squares = own.stratum_totals(own.weight * (y - mean[own.stratum]) ** 2)
-        return cls(own.stratum_sizes, weight, mean, squares)
+        observed = model.observations
+        y = observed.y - model.rows.offset - origin
+        weight = observed.stratum_totals(observed.weight)
+        mean = observed.stratum_totals(observed.weight * y) / weight
+        squares = observed.stratum_totals(observed.weight * (y - mean[observed.stratum]) ** 2)
+        return cls(observed.stratum_sizes, weight, mean, squares)
 
     def log_precisions(self, raw: Floats, log_sigma0_sq: Floats, log_nu: Floats) -> Floats:
         """The groups are in the last axis of `raw`, where the other two have length 1."""

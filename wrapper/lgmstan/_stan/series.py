@@ -12,19 +12,7 @@ RADIUS = 7.0  # the posterior sds, to each side of the mode, that a series must 
 _ETA_NODES, _THETA_NODES = 28, 18
 _TOLERANCE = 5e-9  # times max(1, a row's log likelihood), as for the quadrature
 _SPARE_TERMS = 2  # of the nodes' worth, these must be negligible to show that a series converges
-_LEAST_SHARE = 0.1  # of the rows; with fewer that need it, quadrature is as quick
-_MOST_ROWS = 100_000
 _LEAST_RADIUS = 1e-3  # for a θ that is fixed, or an η that no coefficient moves
-
-
-def gains_by_series(model: Model) -> bool:
-    """A latent term leaves each η too much room for a short series."""
-    censoring = model.observations.censoring
-    if model.family.program(model.observations) != "fmrisurv" or model.terms or not censoring:
-        return False
-    opens, closes = censoring.window()
-    needs_quadrature = ~censoring.is_exact | (opens > 0) | np.isfinite(closes)
-    return len(model.rows) <= _MOST_ROWS and needs_quadrature.mean() >= _LEAST_SHARE
 
 
 def series_problem(model: Model, exact: Problem, eta: Floats, theta: Floats) -> Problem | None:

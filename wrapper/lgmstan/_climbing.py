@@ -1,0 +1,109 @@
+"""What the package asks of a log density, and how it climbs one."""
+
+from abc import ABC, abstractmethod
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ._types import Floats, Ints
+
+_DIFFERENCE_STEP = 0.02
+_MOST_NEWTON_STEPS = 60
+_STEP_FRACTIONS = np.array([1, 0.5, 2, 0.2, 0.05, 0.01, 1e-3])
+# A climb ends if even this many times the gain of its last steps would leave it under its floor.
+_PATIENCE, _LAST_STEPS = 30, 4
+
+
+class Density(ABC):
+    """A log density of points with sds near 1, and -inf where it is not finite.
+
+    Values are enough: the rest follows by differences, each batch of them in one call.
+    """
+
+    slope_step = 1e-3
+
+    @abstractmethod
+    def values(self, points: Floats) -> Floats: ...
+
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        values = self.values(point + self.slope_step * np.eye(len(point) + 1, len(point), -1))
+        if not np.isfinite(values).all():
+            return -np.inf, np.zeros(len(point))
+        return values[0], (values[1:] - values[0]) / self.slope_step
+
+    def derivatives(self, point: Floats, size: int) -> tuple[Floats, Floats]:
+        """The gradient and Hessian in the first `size` coordinates."""
+        stencil, first, second = _stencil(size)
+        values = self.values(point + stencil)
+        with np.errstate(invalid="ignore"):
+            forward, backward = (values[1:] - values[0]).reshape(2, -1)
+            along = (forward + backward) / _DIFFERENCE_STEP**2
+            hessian = np.diag(along[:size])
+            hessian[first, second] = (along[size:] - along[first] - along[second]) / 2
+            hessian[second, first] = hessian[first, second]
+            return (forward - backward)[:size] / (2 * _DIFFERENCE_STEP), hessian
+
+    def maximize(self, start: Floats) -> Floats:
+        """Newton's method, which needs the fewest calls, made to climb where nothing is concave."""
+        point = start
+        for _ in range(_MOST_NEWTON_STEPS):
+            gradient, hessian = self.derivatives(point, len(point))
+            if not np.isfinite(hessian).all():
+                break
+            curvatures, axes = np.linalg.eigh(-hessian)
+            step = axes @ (axes.T @ gradient / np.maximum(np.abs(curvatures), 1e-6))
+            if step @ gradient < 0.01:
+                return point + step
+            trials = point + np.append(_STEP_FRACTIONS, 0)[:, None] * step
+            best = self.values(trials).argmax()
+            if best == len(_STEP_FRACTIONS):
+                break
+            point = trials[best]
+        return point
+
+
+@cache
+def _stencil(size: int) -> tuple[Floats, Ints, Ints]:
+    """The centre, a step along each axis and pair of axes, and those reversed; then the pairs."""
+    axes, (first, second) = np.eye(size), np.triu_indices(size, 1)
+    forward = np.vstack([axes, axes[first] + axes[second]])
+    return _DIFFERENCE_STEP * np.vstack([np.zeros(size), forward, -forward]), first, second
+
+
+def climb(
+    density: Density,
+    start: Floats,
+    *,
+    least_gain: float = 1e-5,
+    ceiling: Floats | None = None,
+    floor: float = -np.inf,
+) -> Floats:
+    """By L-BFGS-B, until a step gains less than `least_gain` of what all have, or of 1.
+
+    No coordinate passes its `ceiling`. A climb that cannot reach the height `floor` is given up.
+    """
+    from scipy.optimize import Bounds, minimize
+
+    origin, gains = list[float](), list[float]()
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        value, gradient = density.value_and_gradient(point)
+        origin.append(value if np.isfinite(value) else 0.0)
+        return min(origin[0] - value, 1e300), -gradient
+
+    def watch(intermediate_result: Any) -> None:
+        gains.append(-intermediate_result.fun)
+        lately = gains[-1] - gains[-1 - _LAST_STEPS] if gains[_LAST_STEPS:] else np.inf
+        if origin[0] + gains[-1] + lately * _PATIENCE < floor:
+            raise StopIteration
+
+    return minimize(
+        loss,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=None if ceiling is None else Bounds(-np.inf, ceiling),
+        callback=watch,
+        options={"ftol": least_gain, "gtol": 1e-3, "maxiter": 300},
+    ).x

@@ -1,0 +1,45 @@
+"""The data block of gaussian_interpolated.stan, which explains the names. Stan counts from 1."""
+
+import numpy as np
+
+from .._coordinates.aids import Aids
+from .._coordinates.coordinates import Coordinates
+from .._gaussian.interpolation import Interpolant
+from .._gaussian.marginal import Given
+from .._latent.mixing import PcMixing
+from .._model import Model
+from .._types import Floats
+from .data import Problem, theta_data, to_json
+
+
+def interpolated_problem(
+    model: Model,
+    coordinates: Coordinates,
+    aids: Aids,
+    interpolant: Interpolant,
+    origin: Floats,
+    metric: Floats,
+    box: Floats,
+) -> Problem:
+    """`interpolant` gives the features of `Given` at (θ - origin) @ metric."""
+    mixing = {
+        position + 1: entry.prior.stan_constants
+        for position, entry in enumerate(model.hypers.entries)
+        if isinstance(entry.prior, PcMixing) and not entry.fixed
+    }
+    to_parts = Given.likelihood_parts(len(model.coefficient_names))
+    data = theta_data(model, coordinates, aids) | {
+        "Y": len(mixing),
+        "mixing_theta": list(mixing),
+        "mixing_constants": [len(constants) for constants in mixing.values()],
+        "mixing_constant": np.concatenate([[], *mixing.values()]),
+        "D": metric.shape[1],
+        "origin": origin,
+        "metric": metric.T,
+        "K": len(interpolant.centres),
+        "centres": interpolant.centres,
+        "basis_weight": (interpolant.weights @ to_parts).T,
+        "trend": (interpolant.trend @ to_parts).T,
+        "box": box,
+    }
+    return Problem("gaussian_interpolated", to_json(data), len(interpolant.centres))
