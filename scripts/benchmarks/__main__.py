@@ -4,8 +4,9 @@ import argparse
 import sys
 import time
 from importlib import import_module
+from pathlib import Path
 
-from . import everyday, machine, markdown, textbook
+from . import catalogue, machine, markdown
 from .isolation import failures
 from .reference import load_cases
 from .settings import Settings
@@ -26,6 +27,8 @@ SECTIONS = DEFAULT_SECTIONS | {
     "insteval": "73,421 crossed rows, by NUTS and by laplace (only if named)",
     "images": "many small fits, one for each voxel (only if named)",
     "mri": "fit_dti and fit_t2 beside least squares (only if named)",
+    "routes": "what each shortcut gains (only if named)",
+    "baseline": "every model, beside the checkout at --baseline (only if named)",
 }
 
 
@@ -45,6 +48,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="limits the sections that have cases",
     )
+    add("--baseline", type=Path, metavar="FOLDER", help="another checkout of lgmstan")
     add("--quick", action="store_true", help="small runs, only to see that everything works")
     return parser
 
@@ -56,12 +60,13 @@ def main() -> None:
     if unknown := [name for name in sections if name not in SECTIONS]:
         parser.error(f"there is no section {unknown[0]!r}. Choose from {', '.join(SECTIONS)}.")
 
-    cases = load_cases()
-    known = [*cases, *textbook.NAMES, *everyday.TARGETS]
+    settings = Settings(
+        load_cases(), tuple(arguments.case or ()), arguments.quick, arguments.baseline
+    )
+    known = catalogue.jobs(settings)
     if unknown := [name for name in arguments.case or () if name not in known]:
         parser.error(f"there is no case {unknown[0]!r}. Choose from {', '.join(known)}.")
 
-    settings = Settings(cases, tuple(arguments.case or ()), arguments.quick)
     machine.report(settings)
     for name in sections:
         start, stolen = time.perf_counter(), machine.stolen_seconds()

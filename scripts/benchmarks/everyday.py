@@ -16,6 +16,11 @@ TARGETS = {
 }
 
 
+def job(name: str) -> units.Job:
+    entry, table = textbook_case(name)
+    return table, entry["arguments"]
+
+
 def report(settings: Settings) -> None:
     entries, jobs = {}, {}
     for name in settings.among(TARGETS):

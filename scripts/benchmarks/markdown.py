@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 
 def heading(text: str) -> None:
@@ -16,9 +17,9 @@ def paragraph(text: str) -> None:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Short rows end in empty cells."""
-    for row in (header, ["---"] * len(header), *rows):
+    for row in chain([header, ["---"] * len(header)], rows):
         cells = [cell.replace("|", r"\|") for cell in row] + [""] * (len(header) - len(row))
-        print(f"| {' | '.join(cells)} |")
+        print(f"| {' | '.join(cells)} |", flush=True)
     print(flush=True)
 
 

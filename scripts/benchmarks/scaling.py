@@ -10,7 +10,7 @@ from .timing import median_rate
 _COST_TARGET = 12
 _MEBIBYTES_TARGET = 1024
 # Each size is ten times the one before.
-_LADDERS = (
+LADDERS = (
     ("tstrata `y ~ z`", workloads.tstrata, "rows", (2_000, 20_000, 200_000)),
     ("gaussian `y ~ x + (1 | g)`", workloads.gaussian_intercepts, "groups", (1_000, 10_000)),
     ("gaussian `y ~ x + (1 + x | g)`", workloads.gaussian_slopes, "groups", (200, 2_000)),
@@ -20,7 +20,7 @@ _LADDERS = (
 
 def report(settings: Settings) -> None:
     rows, targets = [], []
-    for model, workload, unit, sizes in _LADDERS:
+    for model, workload, unit, sizes in LADDERS:
         results = {
             size: workloads.measure(
                 workload, size, limit=600, repeats=settings.repeats(3), draws=settings.draws
@@ -41,7 +41,7 @@ def report(settings: Settings) -> None:
             cells = markdown.at_most(largest.mebibytes, _MEBIBYTES_TARGET)
             targets.append([model, f"peak MiB at {size:,} rows", *cells])
 
-    model, size = _LADDERS[0][0], settings.size(1_000_000)
+    model, size = LADDERS[0][0], settings.size(1_000_000)
     result = workloads.measure(
         workloads.tstrata, size, limit=300, method="laplace", draws=settings.draws
     )

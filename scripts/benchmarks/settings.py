@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 from .reference import Case
 
@@ -13,6 +14,7 @@ class Settings:
     cases: dict[str, Case]
     named: tuple[str, ...]  # by --case
     quick: bool
+    baseline: Path | None = None  # another checkout
 
     @property
     def chosen(self) -> list[str]:

@@ -9,7 +9,7 @@ from .timing import median_rate
 
 _COST_TARGET = 12
 # Each size is ten times the one before.
-_LADDERS = (
+LADDERS = (
     ("gaussian `(1 | school/pupil)`", workloads.gaussian_nested, "rows", (500, 5_000, 50_000)),
     ("poisson `(1 | school/pupil)`", workloads.poisson_nested, "rows", (500, 5_000)),
     (
@@ -19,6 +19,7 @@ _LADDERS = (
         (500, 5_000, 50_000),
     ),
     ("gaussian `rw1`", workloads.gaussian_walk, "times", (500, 5_000)),
+    ("gaussian `rw2` + `besag` + `iid`", workloads.gaussian_fields, "regions", (40, 400)),
     ("poisson `ar1`", workloads.poisson_series, "times", (200, 2_000)),
     ("poisson `besag`", workloads.poisson_map, "regions", (300, 3_000)),
 )
@@ -26,7 +27,7 @@ _LADDERS = (
 
 def report(settings: Settings) -> None:
     rows = []
-    for model, workload, unit, usual in _LADDERS:
+    for model, workload, unit, usual in LADDERS:
         sizes = [max(size // 10, 50) for size in usual[-2:]] if settings.quick else usual
         results = [
             workloads.measure(

@@ -14,24 +14,24 @@ NAMES = (
     *("orthodont", "high_schools", "egsingle", "grouseticks"),
 )
 # Under the default priors these have several modes.
-_WITH_DEFAULT_PRIORS = ("oats", "sleep_independent")
+WITH_DEFAULT_PRIORS = ("oats", "sleep_independent")
 _TARGETS = {"egsingle": 9, "grouseticks": 20}
 _SEVERAL_MODES_TARGET = 10
 # Bambi's group effects are independent, so it would fit another model.
 _CORRELATED = ("sleep", "orthodont", "high_schools")
 
 
-def _job(name: str, priors: str) -> units.Job:
+def job(name: str, priors: str) -> units.Job:
     entry, table = textbook_case(name)
     return table, {"formula": entry["formula"], "family": entry["family"], "priors": priors}
 
 
 def report(settings: Settings) -> None:
     names = settings.among(NAMES)
-    jobs, targets = {name: _job(name, "scaled") for name in names}, dict(_TARGETS)
-    for name in (name for name in names if name in _WITH_DEFAULT_PRIORS):
+    jobs, targets = {name: job(name, "scaled") for name in names}, dict(_TARGETS)
+    for name in (name for name in names if name in WITH_DEFAULT_PRIORS):
         label = f"{name}, default priors"
-        jobs[label], targets[label] = _job(name, "documented"), _SEVERAL_MODES_TARGET
+        jobs[label], targets[label] = job(name, "documented"), _SEVERAL_MODES_TARGET
     results = units.measure("textbook", jobs, settings)
     markdown.heading("Textbook models")
     if isinstance(results, Failure):
@@ -59,10 +59,10 @@ def report(settings: Settings) -> None:
     )
 
 
-def _bambi(job: units.Job, draws: int, repeats: int) -> list[Timed]:
+def _bambi(given: units.Job, draws: int, repeats: int) -> list[Timed]:
     from .bambi_calls import formula_call
 
-    table, arguments = job
+    table, arguments = given
     formula_call(arguments["formula"], table, arguments["family"], draws=20, tune=20)(0)
     return repeated(
         formula_call(arguments["formula"], table, arguments["family"], draws), repeats, 6
@@ -72,9 +72,14 @@ def _bambi(job: units.Job, draws: int, repeats: int) -> list[Timed]:
 def _beside_bambi(name: str, ours: list[Timed], settings: Settings) -> list[str]:
     if name in _CORRELATED:
         return ["no correlated group effects"]
-    job = _job(name, "scaled")
+
     runs = isolated(
-        f"textbook: {name}, Bambi", 600, _bambi, job, settings.draws, settings.repeats(3)
+        f"textbook: {name}, Bambi",
+        600,
+        _bambi,
+        job(name, "scaled"),
+        settings.draws,
+        settings.repeats(3),
     )
     if isinstance(runs, Failure):
         return [runs.reason]

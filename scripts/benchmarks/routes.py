@@ -1,0 +1,41 @@
+"""What each shortcut gains over the route that would serve without it."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from . import catalogue, markdown
+from .efficiency import contest, fit_here
+from .markdown import number
+from .settings import Settings
+
+# For each case: the route that it takes, and the next that applies.
+_CONTESTS = {
+    "dyestuff": ("marginal", "rows"),
+    "egsingle": ("marginal", "crossed"),
+    "penicillin": ("marginal", "rows"),
+    "nile": ("interpolated", "rows"),
+    "gaussian_walk_500": ("interpolated", "rows"),
+    "air_passengers": ("interpolated", "rows"),
+    "els_group": ("pooled", "rows"),
+    "fmrisurv": ("series", "rows"),
+    "gaussian_crossed_50000": ("crossed", "rows"),
+    "tstrata_20000_laplace": ("plain", "rows"),
+    "sleep_laplace": ("marginal", "rows"),
+    "insteval_73421_laplace": ("interpolated", "marginal"),
+}
+
+
+def _rows(settings: Settings) -> Iterator[list[str]]:
+    jobs = catalogue.jobs(settings)
+    for name in settings.among(_CONTESTS):
+        if name in jobs:
+            fitters = {route: partial(fit_here, route=route) for route in _CONTESTS[name]}
+            (_, taken), (_, other) = contest(jobs[name](), fitters, settings.repeats(5)).values()
+            first, second = _CONTESTS[name]
+            yield [name, first, number(taken), second, number(other), number(taken / other)]
+
+
+def report(settings: Settings) -> None:
+    markdown.heading("Routes")
+    header = ["Case", "Route", "ESS per CPU s", "Next route", "ESS per CPU s", "Gain"]
+    markdown.table(header, _rows(settings))
