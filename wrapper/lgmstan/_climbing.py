@@ -8,7 +8,7 @@ import numpy as np
 
 from ._types import Floats, Ints
 
-_DIFFERENCE_STEP = 0.02
+_DIFFERENCE_STEP, _SLOPE_STEP = 0.02, 1e-3
 _MOST_NEWTON_STEPS = 60
 _STEP_FRACTIONS = np.array([1, 0.5, 2, 0.2, 0.05, 0.01, 1e-3])
 # A climb ends if even this many times the gain of its last steps would leave it under its floor.
@@ -21,16 +21,14 @@ class Density(ABC):
     Values are enough: the rest follows by differences, each batch of them in one call.
     """
 
-    slope_step = 1e-3
-
     @abstractmethod
     def values(self, points: Floats) -> Floats: ...
 
     def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
-        values = self.values(point + self.slope_step * np.eye(len(point) + 1, len(point), -1))
+        values = self.values(point + _SLOPE_STEP * np.eye(len(point) + 1, len(point), -1))
         if not np.isfinite(values).all():
             return -np.inf, np.zeros(len(point))
-        return values[0], (values[1:] - values[0]) / self.slope_step
+        return values[0], (values[1:] - values[0]) / _SLOPE_STEP
 
     def derivatives(self, point: Floats, size: int) -> tuple[Floats, Floats]:
         """The gradient and Hessian in the first `size` coordinates."""
@@ -45,15 +43,17 @@ class Density(ABC):
             return (forward - backward)[:size] / (2 * _DIFFERENCE_STEP), hessian
 
     def maximize(self, start: Floats) -> Floats:
-        """Newton's method, which needs the fewest calls, made to climb where nothing is concave."""
-        point = start
+        return self.newton(start, least_gain=0.005)
+
+    def newton(self, point: Floats, least_gain: float) -> Floats:
+        """It needs the fewest calls, and is made to climb where the density is not concave."""
         for _ in range(_MOST_NEWTON_STEPS):
             gradient, hessian = self.derivatives(point, len(point))
             if not np.isfinite(hessian).all():
                 break
             curvatures, axes = np.linalg.eigh(-hessian)
             step = axes @ (axes.T @ gradient / np.maximum(np.abs(curvatures), 1e-6))
-            if step @ gradient < 0.01:
+            if step @ gradient / 2 < least_gain:
                 return point + step
             trials = point + np.append(_STEP_FRACTIONS, 0)[:, None] * step
             best = self.values(trials).argmax()

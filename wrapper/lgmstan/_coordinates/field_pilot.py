@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from .._climbing import Density, climb
+from .._climbing import Density
 from .._gaussian.conditional import Precision
 from .._gaussian.working import JITTER, Equations, WorkingFit
 from .._latent import Structure
@@ -72,8 +72,6 @@ class _Evidence(Density):
     start: Floats
     is_free: Bools
 
-    slope_step = 0.02
-
     @np.errstate(all="ignore")
     def values(self, points: Floats) -> Floats:
         theta, weights = np.tile(self.start, (len(points), 1)), self.information[:, None]
@@ -126,7 +124,7 @@ class FieldPilot:
         if is_free.any():
             start = np.where(is_free, start, theta)
             evidence = _Evidence(self._of_effects, means, view.information, start, is_free)
-            theta[is_free] = climb(evidence, theta[is_free], least_gain=0.1)
+            theta[is_free] = evidence.newton(theta[is_free], least_gain=0.5)
         return theta
 
     def pseudo_data(

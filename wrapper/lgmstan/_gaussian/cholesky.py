@@ -12,9 +12,11 @@ from scipy.linalg import lapack
 
 from .._latent.algebra import Factor, Sparse
 from .._types import Floats
-from .elimination import Elimination
+from .elimination import Elimination, Layer, Pattern
 
 _SMALL = 40  # past this size, the copies that NumPy makes cost more than a loop in Python
+# In cubes of a dense matrix's size. For a few small matrices, LAPACK is quicker than more layers.
+_COST_OF_A_CALL, _COST_OF_A_LAYER = 1e5, 6e6
 _CELLS_FOR_EACH_ENTRY = 25  # in an emptier tail, as a large map leaves, SuperLU beats LAPACK
 
 
@@ -22,24 +24,27 @@ class Cholesky:
     """L D Lᵀ, a layer at a time. A library factors the tail."""
 
     def __init__(self, order: Elimination, entries: Floats) -> None:
-        self.order, self.columns = order, list[tuple[Floats, Floats]]()
+        self.steps, tail = list[tuple[Layer, Floats, Floats]](), order.tail
         for layer in order.layers:
+            if entries.shape[1] * (layer.before.size**3 + _COST_OF_A_CALL) < _COST_OF_A_LAYER:
+                tail = layer.before
+                break
             pivots, links = entries[layer.pivots], entries[layer.links]
             multipliers = links / pivots[layer.link_node]
             products = multipliers.take(layer.pairs[0], axis=0)
             products *= links.take(layer.pairs[1], axis=0)
             kept, entries = entries[layer.carry[0]], -(layer.update @ products)
             entries[layer.carry[1]] += kept
-            self.columns.append((pivots[..., None], multipliers[..., None]))
-        is_dense = order.size**2 <= max(_CELLS_FOR_EACH_ENTRY * len(order.row), 300**2)
-        self.tail = (_DenseTail if is_dense else _SparseTail)(order, entries)
-        of_layers = sum(np.log(pivots[..., 0]).sum(axis=0) for pivots, _ in self.columns)
+            self.steps.append((layer, pivots[..., None], multipliers[..., None]))
+        is_dense = tail.size**2 <= max(_CELLS_FOR_EACH_ENTRY * len(tail.row), 300**2)
+        self.tail = (_DenseTail if is_dense else _SparseTail)(tail, entries)
+        of_layers = sum(np.log(pivots[..., 0]).sum(axis=0) for _, pivots, _ in self.steps)
         self.log_determinant: Floats = of_layers + self.tail.log_determinant
 
     def solve(self, right: Floats, noise: Floats | None = None) -> Floats:
         """M⁻¹ right. Standard normal `noise` makes it a draw with the covariance M⁻¹."""
-        steps, partial = list(zip(self.order.layers, self.columns, strict=True)), []
-        for layer, (pivots, multipliers) in steps:
+        partial = []
+        for layer, pivots, multipliers in self.steps:
             part = right[layer.nodes]
             right = right[layer.rest] - times(layer.to_rest, multipliers * part[layer.link_node])
             if noise is not None:
@@ -47,7 +52,7 @@ class Cholesky:
                 noise = noise[len(part) :]
             partial.append(part / pivots)
         known = self.tail.solve(right, noise) if len(right) else right
-        for layer, (_, multipliers) in reversed(steps):
+        for layer, _, multipliers in reversed(self.steps):
             part = partial.pop() - times(layer.to_nodes, multipliers * known[layer.link_rest])
             rest, known = known, np.empty((len(part) + len(known), *part.shape[1:]))
             known[layer.nodes], known[layer.rest] = part, rest
@@ -55,9 +60,9 @@ class Cholesky:
 
 
 class _DenseTail:
-    def __init__(self, order: Elimination, entries: Floats) -> None:
-        matrices = np.zeros((entries.shape[1], order.size, order.size)).mT
-        matrices[:, order.row, order.column] = entries.T
+    def __init__(self, tail: Pattern, entries: Floats) -> None:
+        matrices = np.zeros((entries.shape[1], tail.size, tail.size)).mT
+        matrices[:, tail.row, tail.column] = entries.T
         self.factors = cholesky_each(matrices)
         self.log_determinant = log_determinants(self.factors)
 
@@ -70,11 +75,11 @@ class _DenseTail:
 
 
 class _SparseTail:
-    def __init__(self, order: Elimination, entries: Floats) -> None:
-        cells = np.append(order.row, order.column), np.append(order.column, order.row)
-        halved = entries / (1 + (order.row == order.column))[:, None]
+    def __init__(self, tail: Pattern, entries: Floats) -> None:
+        cells = np.append(tail.row, tail.column), np.append(tail.column, tail.row)
+        halved = entries / (1 + (tail.row == tail.column))[:, None]
         self.is_finite = np.isfinite(entries).all(axis=0)
-        halved[:, ~self.is_finite] = (order.row == order.column)[:, None]
+        halved[:, ~self.is_finite] = (tail.row == tail.column)[:, None]
         self.factors = [Factor(sparse.csc_array((np.tile(one, 2), cells))) for one in halved.T]
         determinants = [factor.log_determinant for factor in self.factors]
         self.log_determinant = np.where(self.is_finite, determinants, np.nan)

@@ -17,9 +17,19 @@ _GOLDEN = 0.6180339887
 
 
 @dataclass(frozen=True)
+class Pattern:
+    """The entries of a lower triangle."""
+
+    size: int
+    row: Ints
+    column: Ints
+
+
+@dataclass(frozen=True)
 class Layer:
     """Nodes and entries are counted among those that earlier layers left."""
 
+    before: Pattern
     nodes: Ints
     rest: Ints
     pivots: Ints  # the nodes' diagonal entries
@@ -49,38 +59,37 @@ def adder(targets: Ints, size: int, weights: Floats | None = None) -> Sparse:
 class Elimination:
     """`position` finds each given cell among the entries of the lower triangle.
 
-    The layers leave a tail of `size` nodes, with entries at `row` and `column`. `work` counts
-    products, those of a dense tail as cheap. No layer is made that would take it past `most_work`.
+    The layers leave a `tail`. `work` counts products, those of a dense tail as cheap.
+    No layer is made that would take it past `most_work`.
     """
 
     def __init__(self, row: Ints, column: Ints, size: int, most_work: float) -> None:
         self.position, self.layers, self.work = self._merge(row, column, size), list[Layer](), 0.0
-        self.entries, self.diagonal = len(self.row), np.flatnonzero(self.row == self.column)
+        self.entries, self.diagonal = len(self.tail.row), np.flatnonzero(self.tail.row == self.tail.column)
         self.cells = self.entries  # the largest array that one matrix needs
-        while self.size:
-            is_link = self.row != self.column
-            ends = self.row[is_link], self.column[is_link]
-            degree = np.bincount(np.concatenate(ends), minlength=self.size)
+        while (tail := self.tail).size:
+            ends = tail.row[tail.row != tail.column], tail.column[tail.row != tail.column]
+            degree = np.bincount(np.concatenate(ends), minlength=tail.size)
             is_chosen = _independent(*ends, degree)
             count, pairs = is_chosen.sum(), int(degree[is_chosen] @ (degree[is_chosen] + 1)) // 2
             # Past here a layer saves less than it costs.
-            if count < max(self.size / 12, min(0.4 * self.size, 24)):
+            if count < max(tail.size / 12, min(0.4 * tail.size, 24)):
                 break
             if self.work + pairs > most_work:
                 self.work = np.inf
                 break
             self.layers.append(self._eliminate(is_chosen))
             self.work, self.cells = self.work + pairs + count, max(self.cells, pairs)
-        self.work += self.size**3 / 1000
+        self.work += self.tail.size**3 / 1000
 
     def _merge(self, row: Ints, column: Ints, size: int) -> Ints:
         keys = np.maximum(row, column).astype(np.int64) * size + np.minimum(row, column)
         keys, position = np.unique(keys, return_inverse=True)
-        (self.row, self.column), self.size = np.divmod(keys, max(size, 1)), size
+        self.tail = Pattern(size, *np.divmod(keys, max(size, 1)))
         return position
 
     def _eliminate(self, is_chosen: Bools) -> Layer:
-        row, column = self.row, self.column
+        before, row, column = self.tail, self.tail.row, self.tail.column
         number = np.where(is_chosen, is_chosen.cumsum(), (~is_chosen).cumsum()) - 1
         nodes, rest = np.flatnonzero(is_chosen), np.flatnonzero(~is_chosen)
         links = np.flatnonzero(is_chosen[row] != is_chosen[column])
@@ -94,6 +103,7 @@ class Elimination:
             len(rest),
         )
         return Layer(
+            before=before,
             nodes=nodes,
             rest=rest,
             pivots=np.flatnonzero(is_chosen[row] & (row == column)),
@@ -102,7 +112,7 @@ class Elimination:
             link_rest=link_rest,
             pairs=pairs,
             carry=(kept, position[: len(kept)]),
-            update=adder(position[len(kept) :], len(self.row)),
+            update=adder(position[len(kept) :], len(self.tail.row)),
             to_nodes=adder(link_node, len(nodes)),
             to_rest=adder(link_rest, len(rest)),
         )

@@ -15,10 +15,11 @@ _NUGGET = 1e-12  # keeps the kernel matrix positive definite
 
 def _kernel(first: Floats, second: Floats) -> Floats:
     """Hardy's inverse multiquadric, between each pair of rows."""
-    squares = np.zeros((len(first), len(second)))
-    for left, right in zip(first.T, second.T, strict=True):
-        squares += np.subtract.outer(left, right) ** 2
-    return 1 / np.sqrt(1 + squares)
+    from scipy.spatial.distance import cdist
+
+    values = cdist(first, second, "sqeuclidean")
+    values += 1
+    return np.reciprocal(np.sqrt(values, out=values), out=values)
 
 
 def _with_ones(points: Floats) -> Floats:

@@ -92,7 +92,7 @@ class _Strata:
         self.entries = (
             precision.of_rows @ adder(observations.stratum, strata, observations.weight).T
         )
-        self.cells = max(precision.order.cells, precision.order.size**2)
+        self.cells = max(precision.order.cells, precision.order.tail.size**2)
 
     def scores(self, tau: Floats, sums: Floats) -> Floats:
         """AᵀW times combinations of the columns, from the same combinations of `sums`."""
