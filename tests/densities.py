@@ -5,7 +5,7 @@ import stanli
 from scipy import stats
 
 from lgmstan._coordinates.coordinates import raw_size
-from lgmstan._coordinates.pilot import pilot_coordinates
+from lgmstan._coordinates.pilot import Pilot
 from lgmstan._engines import StanDensity
 from lgmstan._model import Spec, build_model
 from lgmstan._stan.data import stan_problem
@@ -46,7 +46,7 @@ def assert_log_density(expected, formula, data, *, atol=1e-6, spread=1.0, **opti
     The Jacobian of the sampler's coordinates is taken numerically.
     """
     model = build_model(Spec(formula, **options), data)
-    coordinates = pilot_coordinates(model)
+    coordinates = Pilot(model).coordinates
     density = StanDensity(stan_problem(model, coordinates))
 
     def unpack(raw):
@@ -80,7 +80,7 @@ def stan_function(file, name, size):
 
 def assert_pointwise(model, expected):
     """The NumPy likelihood, constants and all, against `expected(beta, theta)` row by row."""
-    coordinates = pilot_coordinates(model)
+    coordinates = Pilot(model).coordinates
     own = coordinates.parameters(model, np.random.default_rng(6).normal(size=(3, raw_size(model))))
     truth = np.array([expected(*point) for point in zip(own.beta, own.theta, strict=True)])
     arguments = (

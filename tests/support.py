@@ -9,6 +9,7 @@ import pytest
 
 import lgmstan
 from lgmstan._families import Observations
+from lgmstan._inference.plan import forcing, plans
 
 ROOT = Path(__file__).parents[1]
 TWO_ROWS = Observations(y=np.array([1.0, 2.0]), weight=np.ones(2), stratum=np.zeros(2, dtype=int))
@@ -101,3 +102,9 @@ def response_of(family):
     if family == "binomial":
         return "cbind(y, failures)"
     return "surv(y, event)" if family.endswith("surv") else "y"
+
+
+def planned(model, method="nuts", route=None):
+    """The first plan, by that route if one is given."""
+    with forcing(route):
+        return next(plans(model, method, {}))

@@ -10,7 +10,7 @@ import pytest
 import stanli
 
 from lgmstan._coordinates.coordinates import raw_size, split_effects, split_raw
-from lgmstan._coordinates.pilot import pilot_coordinates
+from lgmstan._coordinates.pilot import Pilot
 from lgmstan._engines import Chains, NutsSettings, StanDensity, choose_engine
 from lgmstan._engines.base import METRIC_ADAPTS_FROM
 from lgmstan._engines.cmdstan import CmdStanProgram
@@ -33,7 +33,7 @@ def model():
 
 @pytest.fixture(scope="module")
 def density(model):
-    return StanDensity(stan_problem(model, pilot_coordinates(model)))
+    return StanDensity(stan_problem(model, Pilot(model).coordinates))
 
 
 @pytest.fixture(scope="module")
@@ -135,7 +135,7 @@ def test_numpy_makes_of_raw_draws_what_stan_does(formula, family, options, growt
     """A fit relies on this, since its lean program writes the raw draws alone."""
     data = growth.assign(n=(growth.y**2).round())
     model = build_model(Spec(formula, family, **{"priors": "scaled"} | options), data)
-    landscape = unskewed(survey(model, {}))
+    landscape = unskewed(survey(Pilot(model), {}))
     space, problem, rng = landscape.space, landscape.density.problem, np.random.default_rng(1)
     whole = stanli.Model(mir=whole_program(problem.program), data=problem.data)
     point = rng.normal(0, 0.5, space.size)

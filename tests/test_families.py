@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lgmstan._coordinates.pilot import pilot_coordinates
+from lgmstan._coordinates.pilot import Pilot
 from lgmstan._engines import StanDensity
 from lgmstan._families import FAMILIES, Observations
 from lgmstan._model import Spec, build_model
@@ -53,7 +53,7 @@ def test_no_overflow_passes_for_a_peak(name, hyper):
     """A chain that one wild step takes to a log density of +inf never leaves it."""
     data = pd.DataFrame(respond(np.random.default_rng(1), name, np.ones(20)))
     model = build_model(Spec(f"{response_of(name)} ~ 1", name, hyper=hyper), data)
-    coordinates = pilot_coordinates(model)
+    coordinates = Pilot(model).coordinates
     program = StanDensity(stan_problem(model, coordinates)).program
     reach = np.geomspace(15, 1e4, 2000)
     thetas = coordinates.theta_center + np.outer(

@@ -8,7 +8,7 @@ from scipy import stats
 
 import dense_fields as dense
 import lgmstan
-from lgmstan._coordinates.pilot import pilot_coordinates
+from lgmstan._coordinates.pilot import Pilot
 from lgmstan._engines import StanDensity
 from lgmstan._families import FAMILIES
 from lgmstan._model import Spec, build_model
@@ -74,7 +74,7 @@ def test_a_long_rw2_keeps_its_digits():
     model = build_model(Spec("y ~ f(t, model='rw2')"), pd.DataFrame({"y": y, "t": range(size)}))
     coarse = dense.walk(np.arange(200.0), 2)[0].diagonal() / 200**3
     assert model.terms[0].spread ** 2 / size**3 == pytest.approx(dense.geometric_mean(coarse), 1e-2)
-    coordinates = pilot_coordinates(model)
+    coordinates = Pilot(model).coordinates
     center = coordinates.parameters(model, np.zeros((1, size + 3)))
     assert np.abs(center.beta[0] + center.effects["t"][0, 0] - np.sin(6 * at)).max() < 0.1
     assert np.exp(-coordinates.theta_center[0] / 2) == pytest.approx(0.5, rel=0.03)
@@ -132,7 +132,7 @@ def test_a_signal_far_above_the_noise_leaves_the_innovations_centred(formula, le
     t = np.arange(400)
     y = level + amplitude * np.sin(t / 40) + np.random.default_rng(5).normal(size=400)
     model = build_model(Spec(formula, priors="scaled"), pd.DataFrame({"y": y, "t": t}))
-    coordinates = pilot_coordinates(model)
+    coordinates = Pilot(model).coordinates
     point = coordinates.raw_point(model, coordinates.theta_center + np.array([0, 0.5]))
     _, gradient = StanDensity(stan_problem(model, coordinates)).value_and_gradient(point)
     assert np.linalg.norm(gradient[-400:]) < 3

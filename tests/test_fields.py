@@ -10,7 +10,7 @@ from dense_fields import ARCHIPELAGO
 from densities import log_determinant, loggamma, vague
 from lgmstan._coordinates import basis
 from lgmstan._coordinates.coordinates import global_size, raw_size
-from lgmstan._coordinates.pilot import pilot_coordinates
+from lgmstan._coordinates.pilot import Pilot
 from lgmstan._engines import StanDensity
 from lgmstan._latent.algebra import scaled_rows
 from lgmstan._model import Spec, build_model
@@ -103,7 +103,7 @@ def assert_gaussian_posterior(model, expected, shift=0.0):
     `expected(beta, theta)` gives the log posterior, and the first sampled term's conditional mean
     and covariance.
     """
-    coordinates, size = pilot_coordinates(model), global_size(model)
+    coordinates, size = Pilot(model).coordinates, global_size(model)
     density, gaps = StanDensity(stan_problem(model, coordinates)), []
     steps, count = np.eye(raw_size(model))[size:], len(model.coefficient_names)
 

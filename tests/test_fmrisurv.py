@@ -5,6 +5,7 @@ from scipy import stats
 
 import lgmstan
 from densities import assert_log_density, assert_pointwise, loggamma, vague
+from lgmstan._coordinates.pilot import Pilot
 from lgmstan._inference.modes import survey
 from lgmstan._model import Spec, build_model
 from support import assert_posterior, fit, grid_moments
@@ -49,7 +50,7 @@ def test_density(data, df):
 
 
 def test_rows_within_windows_leave_no_false_peak_at_huge_signals(data):
-    landscape = survey(build_model(Spec(FORMULA, "fmrisurv"), data[data.event == 4]), {})
+    landscape = survey(Pilot(build_model(Spec(FORMULA, "fmrisurv"), data[data.event == 4])), {})
     mode, rng = landscape.modes[0], np.random.default_rng(1)
     far = mode.spread(rng.normal(size=(500, 3)) * np.geomspace(10, 1000, 500)[:, None])
     assert landscape.density.values(far).max() < mode.value

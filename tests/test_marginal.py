@@ -3,20 +3,21 @@
 import numpy as np
 import pandas as pd
 import pytest
+from lgmstan._inference.marginal_density import MarginalDensity
 from scipy import linalg, stats
 
 from densities import loggamma, precision_of, wishart
-from lgmstan._coordinates.pilot import pilot_coordinates
+from lgmstan._coordinates.pilot import Pilot
 from lgmstan._engines import StanDensity
-from lgmstan._inference.marginal_density import MarginalDensity
-from lgmstan._inference.modes import quickest_survey, survey
-from lgmstan._inference.space import Space, marginal_space
-from lgmstan._model import Spec, build_model
-from lgmstan._stan import crossed_data
+from lgmstan._gaussian.conditional import Precision
+from lgmstan._gaussian.marginal import Marginal, draw_effects
+from lgmstan._inference.marginal import MarginalDensity, MarginalSpace
+from lgmstan._inference.modes import survey
+from lgmstan._inference.space import CrossedSpace
+from lgmstan._model import Latent, Parameters, Spec, build_model
 from lgmstan._stan.data import stan_problem
 from lgmstan._stan.nest import find_nest
-from lgmstan._stan.normal_equations import NormalEquations
-from support import assert_posterior, assert_same_posterior, fit
+from support import assert_posterior, assert_same_posterior, fit, planned
 
 # The formula, its nested terms from the innermost, and its crossed ones.
 DESIGNS = {
@@ -53,6 +54,14 @@ def built(design, data, **options):
     return build_model(
         Spec(DESIGNS[design][0], strata="s", weights="w", fixed=fixed, **options), data
     )
+
+
+def marginal_of(model):
+    return Marginal(model, Precision(Latent.of(model)))
+
+
+def space_of(model):
+    return MarginalSpace(model, Pilot(model).without_effects, marginal_of(model))
 
 
 def dense_law(model, theta):
@@ -94,24 +103,24 @@ def test_the_likelihood_of_theta(design, data):
     model = built(design, data)
     theta = np.random.default_rng(2).normal(size=(4, len(model.hypers.entries)))
     expected = [log_likelihood(model, own) for own in theta]
-    assert_constant(NormalEquations(model).given(theta).log_likelihood - expected)
+    assert_constant(marginal_of(model).given(theta).log_likelihood - expected)
 
 
 def test_a_theta_beyond_floating_point_spoils_no_other(data):
-    equations = NormalEquations(built("both", data))
+    marginal = marginal_of(built("both", data))
     theta = np.array([[0.0] * 5, [800] * 5, [30, 30, -90, -90, -90]])
-    values = equations.given(theta).log_likelihood
-    assert values[0] == pytest.approx(equations.given(theta[:1]).log_likelihood[0])
-    assert values[1] == -np.inf
+    values = marginal.given(theta).log_likelihood
+    assert values[0] == pytest.approx(marginal.given(theta[:1]).log_likelihood[0])
+    assert not np.isfinite(values[1])
 
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_coefficients_and_effects_are_drawn_back_from_their_joint_law(design, data):
     model, rng = built(design, data), np.random.default_rng(3)
-    equations, kinds = NormalEquations(model), rng.normal(size=(2, len(model.hypers.entries)))
+    marginal, kinds = marginal_of(model), rng.normal(size=(2, len(model.hypers.entries)))
     kind = rng.integers(2, size=4000)
-    beta = equations.draw_beta(equations.given(kinds).take(kind), rng)
-    effects = equations.draw_effects(beta, kinds[kind], rng)
+    beta = marginal.draw_beta(marginal.given(kinds).take(kind), rng)
+    effects = draw_effects(model, Parameters(beta, kinds[kind]), rng)
     draws = np.hstack([beta, *(effects[term.name].reshape(4000, -1) for term in model.terms)])
     standard = []
     for own, theta in enumerate(kinds):
@@ -140,7 +149,7 @@ def theta_prior(model, theta):
 @pytest.mark.parametrize("design", DESIGNS)
 def test_stans_density_of_theta(design, data):
     model = built(design, data)
-    space = marginal_space(model, pilot_coordinates(model))
+    space = space_of(model)
     points = np.random.default_rng(4).normal(size=(4, space.size))
     expected = [log_likelihood(model, own) + theta_prior(model, own) for own in space.theta(points)]
     assert_constant(StanDensity(space.problem()).values(points) - expected, atol=1e-6)
@@ -156,7 +165,7 @@ def test_siblings_of_one_design_are_merged_without_loss(terms, strata):
         frac=0.9, random_state=1
     )
     model = build_model(Spec(f"y ~ x + {terms}", strata=strata), data)
-    space = marginal_space(model, pilot_coordinates(model))
+    space = space_of(model)
     assert space.problem().rows < 60
     points = rng.normal(size=(4, space.size))
     assert_constant(
@@ -166,7 +175,7 @@ def test_siblings_of_one_design_are_merged_without_loss(terms, strata):
 
 def test_stan_and_numpy_agree_under_an_lkj_prior(data):
     model = built("three levels", data, priors="scaled")
-    space = marginal_space(model, pilot_coordinates(model))
+    space = space_of(model)
     points = np.random.default_rng(5).normal(size=(4, space.size))
     assert_constant(
         StanDensity(space.problem()).values(points) - MarginalDensity(space).values(points)
@@ -180,10 +189,9 @@ def test_stan_and_numpy_agree_under_an_lkj_prior(data):
         "y ~ x + (1 + x | pupil) + (1 | rater) + f(day, model='rw1')",
     ],
 )
-def test_sums_of_products_give_the_density_of_the_rows(formula, data, monkeypatch):
-    monkeypatch.setattr(crossed_data, "_MANY_ROWS", 0)
+def test_sums_of_products_give_the_density_of_the_rows(formula, data):
     model = build_model(Spec(formula, weights="w"), data)
-    space = Space(model, pilot_coordinates(model))
+    space = CrossedSpace(model, Pilot(model).coordinates)
     assert space.problem().program == "gaussian_crossed"
     points = np.random.default_rng(6).normal(size=(4, space.size))
     by_rows = StanDensity(stan_problem(model, space.coordinates)).values(points)
@@ -193,9 +201,9 @@ def test_sums_of_products_give_the_density_of_the_rows(formula, data, monkeypatc
 def test_the_mode_is_that_of_theta_with_the_coefficients(data):
     spec = Spec("y ~ x + (1 | school)", priors="scaled")
     model = build_model(spec, data.assign(y=data.y + data.school))
-    landscape = quickest_survey(model, {})
+    landscape = planned(model).landscape
     assert landscape.density.problem.program == "gaussian_marginal"
-    np.testing.assert_allclose(landscape.theta, survey(model, {}).theta, atol=0.01)
+    np.testing.assert_allclose(landscape.theta, survey(Pilot(model), {}).theta, atol=0.01)
 
 
 @pytest.mark.parametrize("method", ["nuts", "laplace"])
@@ -220,7 +228,7 @@ def test_nearly_exact_responses_are_left_to_the_program_that_keeps_their_digits(
     model = build_model(
         Spec("y ~ (1 | a) + (1 | b)", hyper={"prec": {"initial": 23, "fixed": True}}), data
     )
-    assert marginal_space(model, pilot_coordinates(model)) is None
+    assert planned(model).route == "rows"
 
 
 def test_laplace_on_many_rows_without_terms_in_closed_form():

@@ -9,17 +9,15 @@ from scipy import special
 
 import lgmstan
 from lgmstan._coordinates.aids import Aids, Warp
-from lgmstan._coordinates.pilot import pilot_coordinates
 from lgmstan._engines import Chains, StanDensity
 from lgmstan._inference.basins import find_basins
 from lgmstan._inference.jumps import Weaver
-from lgmstan._inference.modes import Landscape, Mode, find_modes, quickest_survey
+from lgmstan._inference.modes import Landscape, Mode, find_modes
 from lgmstan._inference.skew import unskewed
-from lgmstan._inference.space import marginal_space
 from lgmstan._model import Spec, build_model
 from quadrature import indicators, largest_gap, variance_grid
 from reference_cases import reference_case
-from support import fit, hierarchical
+from support import fit, hierarchical, planned
 
 # Kolmogorov's distance exceeds this once in 500 samples of 1000 independent draws.
 GAP = 0.06
@@ -96,7 +94,7 @@ def test_many_small_groups_mislead_neither_the_search_nor_the_masses():
     )
     data, formula = pd.DataFrame({"y": y, "a": inner // 5, "b": inner}), "y ~ (1 | a) + (1 | b)"
     exact, sampled = (
-        quickest_survey(build_model(spec, data), {})
+        planned(build_model(spec, data)).landscape
         for spec in (Spec(formula), Spec(formula, "tstrata", hyper=NORMAL_ERRORS))
     )
     assert (exact.space.size, sampled.space.size, len(exact.modes)) == (3, 604, 4)
@@ -121,9 +119,10 @@ def test_a_term_that_the_pilot_underrates():
     model = build_model(
         Spec("y ~ (1 | a) + (1 | b)"), pd.DataFrame({"y": y, "a": inner // 5, "b": inner})
     )
-    pilot = pilot_coordinates(model)
-    space = marginal_space(model, replace(pilot, theta_center=np.array([0, 8, -2.7])))
-    misled, usual = find_modes(space, StanDensity(space.problem()), {}), quickest_survey(model, {})
+    usual = planned(model).landscape
+    pilot = replace(usual.coordinates, theta_center=np.array([0, 8, -2.7]))
+    space = replace(usual.space, coordinates=pilot)
+    misled = find_modes(space, StanDensity(space.problem()), {})
     thetas = [[own.space.theta(mode.point) for mode in own.modes] for own in (misled, usual)]
     assert min(theta[1] for theta in thetas[0]) < 0
     np.testing.assert_allclose(*thetas, atol=0.01)
@@ -166,7 +165,7 @@ def test_gibbs_says_when_it_misses_a_mode():
 
 @pytest.fixture(scope="module")
 def landscape(oats):
-    return quickest_survey(build_model(Spec(oats[0]), oats[1]), {})
+    return planned(build_model(Spec(oats[0]), oats[1])).landscape
 
 
 def test_the_basins_add_up_to_the_posterior(landscape):
@@ -181,7 +180,7 @@ def test_the_basins_add_up_to_the_posterior(landscape):
 
 def test_a_bend_is_a_change_of_variables(landscape):
     bend = Warp.through(2, np.array([-2, -1.5, -0.5, 0.2, 1, 3, 7]))
-    space = replace(landscape.space, aids=Aids(bends=(bend,)))
+    space = replace(landscape.space, aids=Aids(warps=(bend,)))
     points = np.random.default_rng(2).normal(size=(20, 3)) * [1, 1, 4]
     raw, bent = points[:, 2], points.copy()
     bent[:, 2] = bend(raw)
@@ -203,7 +202,7 @@ def test_a_bend_follows_the_quantiles_of_an_sd_that_may_be_near_zero():
     log_prior = np.log(0.05) / 3 * np.exp(-theta / 2) - theta / 2
     exact = special.softmax(log_prior - 3.5 * np.log(variance) - y @ y / (2 * variance)).cumsum()
     scores = np.array([-2.0, 0, 2])
-    bent = unskewed(quickest_survey(model, {})).space.theta(scores[:, None])[:, -1]
+    bent = unskewed(planned(model).landscape).space.theta(scores[:, None])[:, -1]
     np.testing.assert_allclose(special.ndtri(np.interp(bent, theta, exact)), scores, atol=0.25)
 
 

@@ -8,6 +8,7 @@ import pytest
 from scipy import special, stats
 
 import lgmstan
+from lgmstan._coordinates.pilot import Pilot
 from lgmstan._draws.diagnostics import check_chains
 from lgmstan._inference import Options, infer
 from lgmstan._inference.modes import survey
@@ -49,7 +50,7 @@ def test_a_chain_with_constant_energy_is_reported(growth):
 
 
 def test_chains_start_wider_than_the_posterior(growth):
-    landscape = survey(build_model(Spec("y ~ t"), growth), {})
+    landscape = survey(Pilot(build_model(Spec("y ~ t"), growth)), {})
     starts = dispersed_starts(landscape, 200, np.random.default_rng(1))
     slopes = landscape.coordinates.parameters(landscape.model, starts).beta[:, 1]
     assert slopes.std() > 1.5 * fit("y ~ t", growth).summary().loc["t", "sd"]

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import lgmstan
+from lgmstan._coordinates.pilot import Pilot
 from lgmstan._engines import StanDensity
-from lgmstan._inference import shortcut
+from lgmstan._inference import series
 from lgmstan._inference.modes import survey
 from lgmstan._model import Spec, build_model
 from lgmstan._stan.series import series_problem
@@ -18,19 +19,19 @@ FORMULA = CASE["arguments"]["formula"]
 
 @pytest.fixture
 def outcomes(monkeypatch):
-    """For each call of the shortcut, whether its draws were used."""
-    found = []
+    """For each run on the series, whether its draws were used."""
+    found, holds = [], series.SeriesSpace.holds
 
-    def watched(*arguments):
-        found.append(chains := shortcut.sample_by_series(*arguments))
-        return chains
+    def watched(space, points):
+        found.append(holds(space, points))
+        return found[-1]
 
-    monkeypatch.setattr("lgmstan._inference.nuts.sample_by_series", watched)
-    return lambda: [chains is not None for chains in found]
+    monkeypatch.setattr(series.SeriesSpace, "holds", watched)
+    return lambda: found
 
 
 def expand(model, eta_radius, theta_radius):
-    landscape = survey(model, {})
+    landscape = survey(Pilot(model), {})
     mode = landscape.coordinates.parameters(model, landscape.modes[0].point[None])
     ends = np.array([-1, 1])
     eta = model.rows.predictor(mode.beta, {}) + eta_radius * ends[:, None]
@@ -45,15 +46,15 @@ def test_the_density_and_its_gradient_are_those_of_the_quadrature(hyper):
     data["w"] = 0.5 + data.index % 3
     model = build_model(Spec(f"{FORMULA} + offset(x)", "fmrisurv", scale="w", hyper=hyper), data)
     landscape, problem = expand(model, 0.25, 0.5)
-    series, mode = StanDensity(problem), landscape.modes[0]
+    quick, mode = StanDensity(problem), landscape.modes[0]
     points = mode.spread(np.random.default_rng(1).uniform(-2, 2, (20, len(mode.point))))
-    gaps = series.values(points) - landscape.density.values(points)
+    gaps = quick.values(points) - landscape.density.values(points)
     assert np.ptp(gaps) < 1e-9 * len(data)
     for point in points:
-        found, expected = (own.value_and_gradient(point)[1] for own in (series, landscape.density))
+        found, expected = (own.value_and_gradient(point)[1] for own in (quick, landscape.density))
         np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-5)
     far = mode.spread(np.random.default_rng(2).normal(size=(50, len(mode.point))) * 100)
-    assert series.values(far).max() < series.values(mode.point[None])[0] - 10
+    assert quick.values(far).max() < quick.values(mode.point[None])[0] - 10
 
 
 def test_a_range_too_wide_for_a_short_series_is_refused():
@@ -67,7 +68,7 @@ def test_the_reference_case_takes_the_shortcut(outcomes):
 
 @pytest.mark.filterwarnings("ignore::lgmstan.PriorConflictWarning")
 def test_draws_near_the_end_of_the_range_are_discarded(outcomes, monkeypatch):
-    monkeypatch.setattr(shortcut, "_MARGIN", 6)
+    monkeypatch.setattr(series, "_MARGIN", 6)
     with pytest.warns(lgmstan.ConvergenceWarning):
         lgmstan.fit(
             data=DATA, draws=20, chains=1, warmup=50, engine="embedded", **CASE["arguments"]

@@ -1,0 +1,129 @@
+"""Which route a model takes, and that all routes lead to one posterior."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dense_fields as dense
+from lgmstan._inference import Options, infer
+from lgmstan._inference.plan import ROUTES, forcing, routes_that_apply
+from lgmstan._model import Spec, build_model
+from support import fit, planned, respond, response_of
+
+UNITS = ["(1 | g)", "(1 | h)", "f(k, model='iid', constr=True)", "(1 + x | g)"]
+FIELDS = [
+    *(f"f(t, model='{name}')" for name in ("rw1", "rw2", "ar1")),
+    "f(m, model='rw2', cyclic=True)",
+    *(f"f(r, model='{name}')" for name in ("besag", "bym2")),
+]
+
+
+def simulated(rng, terms, family="gaussian", rows=200, **options):
+    sizes = {"g": 14, "h": 9, "k": 7, "t": 15, "m": 6, "r": 20, "s": 2}
+    table = pd.DataFrame({name: 1 + rng.permutation(rows) % size for name, size in sizes.items()})
+    table["x"], formula = rng.normal(size=rows), " + ".join([f"{response_of(family)} ~ x", *terms])
+    eta = 1 + 0.3 * table.x + ("x |" in formula) * rng.normal(0, 0.4, 15)[table.g] * table.x
+    for name in (name for name in "ghktmr" if f"({name}," in formula or f"| {name})" in formula):
+        eta += np.sin(table[name] / 2) / 2 + rng.normal(0, 0.3, 21)[table[name]]
+    graphs = {"r": dense.lattice(4, 5)} if "f(r" in formula else None
+    spec = Spec(formula, family, graphs=graphs, priors="scaled", **options)
+    return build_model(spec, table.assign(**respond(rng, family, eta.to_numpy())))
+
+
+def random_model(seed):
+    """The seeds take the kinds in turn, so that every route is met."""
+    rng = np.random.default_rng(seed)
+    unit, field = rng.choice(UNITS), rng.choice(FIELDS)
+    family, strata = rng.choice(["gaussian", "lognormal"]), rng.choice([None, "s"])
+    match seed % 6:
+        case 0:
+            return simulated(rng, UNITS[:2], family)
+        case 1:
+            return simulated(rng, [field], family, strata=strata)
+        case 2:
+            return simulated(rng, [unit, field], family)
+        case 3:
+            return simulated(rng, [UNITS[3], UNITS[1]], family, strata=strata)
+        case 4:
+            return simulated(rng, [rng.choice(FIELDS[:3]), rng.choice(FIELDS[3:])], family)
+    return simulated(rng, [], "fmrisurv", strata=None)
+
+
+def draws_by(model, method, route):
+    """Of β, θ and each term's first effect, and their ESS. None if the method says it failed."""
+    with forcing(route):
+        run = infer(model, Options(method=method, engine="embedded", seed=1))
+    if run.convergence.failures():
+        assert method == "laplace", (route, run.convergence.failures())
+        return None
+    posterior = run.posterior
+    effects = [posterior.effects(term)[:, 0, :1] for term in model.terms]
+    values = np.hstack(
+        [posterior.parameters.beta, posterior.parameters.theta[:, model.hypers.free], *effects]
+    )
+    return values, posterior.checks(np.ascontiguousarray(values.T))[:, 1:3].min(axis=1)
+
+
+def assert_one_law(first, second):
+    """Their shares below each of three quantiles differ by under 4.5 Monte Carlo errors."""
+    levels = np.array([0.1, 0.5, 0.9])
+    cuts = np.quantile(np.vstack([first[0], second[0]]), levels, axis=0)[:, None]
+    shares = [np.mean(values < cuts, axis=1) for values, _ in (first, second)]
+    errors = np.sqrt(np.outer(levels * (1 - levels), 1 / first[1] + 1 / second[1]))
+    np.testing.assert_array_less(np.abs(shares[0] - shares[1]) / errors, 4.5)
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 24))]
+)
+def test_all_routes_agree_on_a_random_model(seed):
+    model = random_model(seed)
+    found = [
+        draws_by(model, method, route)
+        for method in ("nuts", "laplace")
+        for route in routes_that_apply(model, method)
+    ]
+    found = list(filter(None, found))
+    assert len(found) >= 3
+    for pair in itertools.combinations(found, 2):
+        assert_one_law(*pair)
+
+
+def test_the_pooled_route_agrees_with_the_general_one():
+    rng, group = np.random.default_rng(1), np.arange(240) % 12
+    y = rng.normal(rng.normal(size=12)[group], rng.lognormal(0, 0.5, 12)[group])
+    spec = Spec("y ~ (1 | g)", strata="g", pool_strata=True, hyper={"g": {"param": [1, 1]}})
+    model = build_model(spec, pd.DataFrame({"y": y, "g": group}))
+    assert routes_that_apply(model, "nuts") == ["pooled", "rows"]
+    assert_one_law(*(draws_by(model, "nuts", route) for route in ("pooled", "rows")))
+
+
+def test_the_random_models_meet_every_other_route():
+    models = list(map(random_model, range(6)))
+    for method in ("nuts", "laplace"):
+        met = {route for model in models for route in routes_that_apply(model, method)}
+        assert met == set(ROUTES[method]) - {"pooled"}
+
+
+@pytest.mark.parametrize(
+    ("terms", "options", "route"),
+    [
+        ([], {}, "rows"),
+        (UNITS[:2], {}, "marginal"),
+        (FIELDS[:1], {"family": "lognormal"}, "interpolated"),
+        ([FIELDS[1], FIELDS[4], UNITS[0]], {}, "interpolated"),
+        (FIELDS[:1], {"family": "poisson"}, "rows"),
+        ([FIELDS[0], UNITS[3]], {}, "rows"),
+        ([FIELDS[0], UNITS[3]], {"rows": 3000}, "crossed"),
+    ],
+    ids=str,
+)
+def test_the_route_that_is_taken(terms, options, route):
+    assert planned(simulated(np.random.default_rng(1), terms, **options)).route == route
+
+
+def test_a_route_that_does_not_apply_cannot_be_forced():
+    with forcing("marginal"), pytest.raises(LookupError, match="'marginal' of nuts does not apply"):
+        fit("y ~ 1", {"y": [1, 2, 4]}, "poisson")
