@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lgmstan._inference.marginal_density import MarginalDensity
 from scipy import linalg, stats
 
 from densities import loggamma, precision_of, wishart
