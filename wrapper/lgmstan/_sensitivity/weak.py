@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from .._coordinates.pilot import pilot_coordinates
+from .._coordinates.pilot import Pilot
 from .._errors import InputError
 from .._formula import RULES
 from .._model import Hyperparameter, Model
@@ -87,7 +87,7 @@ def _sds_in_the_data(model: Model, theta: Floats) -> dict[int, float]:
     """
     if all(sd.log_precision.std() < _PINNED for sd in term_sds(model, theta).values()):
         return {}
-    pilot = term_sds(model, pilot_coordinates(model).theta_center)
+    pilot = term_sds(model, Pilot(model).without_effects.theta_center)
     return {position: math.exp(-sd.log_precision / 2) for position, sd in pilot.items()}
 
 
