@@ -119,6 +119,37 @@ class TestStatus:
         assert np.nanmax(maps["ad", "q97.5"]) < 3.5e-3
         assert np.nanmax(maps["fa", "q97.5"]) < 1
 
+    @pytest.mark.parametrize(("snr", "coils", "noise"), [(8, 1, None), (12, 4, "voxel")])
+    def test_fluid_at_the_floor_stands_out_from_tissue(self, snr, coils, noise):
+        kinds = ("fluid", "grey", "white", "mixed")
+        series = np.vstack([scan_of(tissue, snr, 100, coils)[1] for tissue in kinds])
+        with pytest.warns(lgmstan.PriorConflictWarning, match="bound MD only from below"):
+            maps = dti(series, coils=coils, noise=noise)
+        fluid, tissue = np.split(maps.status.ravel(), [100])
+        assert np.mean(fluid == 4) >= 0.95
+        assert (tissue == 1).all()
+        assert np.mean(maps["md", "q2.5"][:100] < 2.9e-3) >= 0.95  # the bound still holds
+
+    def test_fluid_above_the_floor_is_measured(self):
+        tensors, series = scan_of("fluid", 80, 100)
+        maps = dti(series)
+        assert maps.counts == {"ok": 100}
+        assert simulated.coverage(maps, "md", tensors.truth["md"]) >= 0.9
+
+    def test_an_md_that_is_pressed_against_the_largest_allowed(self, series):
+        values = series.copy()
+        values[0] = magnitudes(80 * NOISE * np.exp(-B * 3.6e-3), np.random.default_rng(0))
+        with pytest.warns(lgmstan.PriorConflictWarning, match="1 of 24.*bound of the prior"):
+            assert dti(values).status[0] == 4
+        maps = dti(values, prior={"largest": 6e-3})
+        assert maps["md", "q2.5"][0] < 3.6e-3 < maps["md", "q97.5"][0]
+
+    def test_a_decay_too_slight_to_see(self, series):
+        values = series.copy()
+        values[0] = magnitudes(12 * NOISE * np.exp(-B * 1e-5), np.random.default_rng(0))
+        with pytest.warns(lgmstan.PriorConflictWarning, match="1 of 24.*MD only from above"):
+            assert dti(values).status[0] == 4
+
     def test_a_t2_that_the_echoes_cannot_bound(self):
         with pytest.warns(lgmstan.PriorConflictWarning, match="1 of 2 voxels.*bound of the prior"):
             maps = fit_t2(as_image(t2_scan([80, 1e6])), ECHO_TIMES, **HERE)
@@ -230,12 +261,15 @@ def test_a_real_scan_agrees_with_dipy():
     image, bvals, bvecs = dipy.get_fnames(name="small_64D")
     mask = np.zeros((10, 10, 10), dtype=bool)
     mask[..., 5] = True
-    with pytest.warns(lgmstan.PriorConflictWarning, match="No signal"):
+    with pytest.warns(lgmstan.PriorConflictWarning, match="depend heavily on a prior"):
         maps = fit_dti(image, bvals, bvecs, mask=mask, **HERE)
     series = nibabel.load(image).get_fdata()[mask]
     theirs = simulated.by_dipy(series, np.loadtxt(bvals), np.loadtxt(bvecs), "WLS")
     assert np.median(np.abs(maps["md", "mean"][mask] - theirs.md) / maps["md", "sd"][mask]) < 1
     assert np.corrcoef(maps["fa", "mean"][mask], theirs.fa)[0, 1] > 0.95
+    is_tissue = (theirs.md > 5e-4) & (theirs.md < 1.5e-3)
+    assert np.mean(maps.status[mask][is_tissue] == 1) > 0.95
+    assert maps.status[mask][theirs.md.argmax()] == 4
 
 
 @pytest.mark.slow

@@ -24,7 +24,7 @@ HARD = [(5, 1), (8, 1), (15, 4)]  # S₀ over the noise sd, and coils
 TENSOR_CASES = [
     *((tissue, TWO_SHELLS, *own) for tissue in ("white", "mixed") for own in HARD),
     ("grey", TWO_SHELLS, 8, 1),
-    ("fluid", TWO_SHELLS, 8, 1),
+    *(("fluid", TWO_SHELLS, snr, 1) for snr in (8, 20, 40)),
     ("mixed", TWO_SHELLS, 30, 1),
     ("mixed", ONE_SHELL, 8, 1),
     ("mixed", ONE_SHELL, 20, 1),
@@ -58,7 +58,8 @@ def _tensor_row(
     row = [tissue, str(len(shells)), str(snr), str(coils)]
     for name in ("md", "fa"):
         row += _scores(maps, name, tensors.truth[name], [getattr(own, name) for own in rivals])
-    return [*row, _noise_error(maps)]
+    flagged = maps.counts.get("prior_conflict", 0) / count
+    return [*row, _noise_error(maps), f"{100 * flagged:.1f}"]
 
 
 def _t2_row(low: int, high: int, snr: int, coils: int, count: int) -> list[str]:
@@ -80,7 +81,7 @@ def _report_accuracy(count: int) -> None:
     )
     scores = ["MD RMSE", "MD coverage", "FA RMSE", "FA coverage", "Noise error, %"]
     markdown.table(
-        ["Tissue", "Shells", "S₀/sd", "Coils", *scores],
+        ["Tissue", "Shells", "S₀/sd", "Coils", *scores, "`prior_conflict`, %"],
         (_tensor_row(*case, count) for case in TENSOR_CASES),
     )
     markdown.table(

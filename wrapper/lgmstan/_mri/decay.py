@@ -2,12 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from .._magnitudes.likelihood import Expansion
 from .._types import Bools, Floats
+
+
+class Extreme(NamedTuple):
+    """A decay that no tissue has. Data that cannot rule it out only bound the true one."""
+
+    rates: Floats
+    critical_value: float  # of the likelihood-ratio statistic
+    meaning: str
 
 
 class Decay(ABC):
@@ -46,8 +54,12 @@ class Decay(ABC):
         """Voxels by pieces: roughly the factor of the prior that the pieces leave out there."""
         return np.ones(centres.shape[:2])
 
+    @property
+    def extremes(self) -> tuple[Extreme, ...]:
+        return ()
+
     def is_undecided(self, estimates: Floats) -> Bools:
-        """The voxels whose interval ends at a bound that has no physical meaning."""
+        """The voxels whose interval ends at a bound of the prior."""
         return np.zeros(len(estimates), dtype=bool)
 
     @abstractmethod

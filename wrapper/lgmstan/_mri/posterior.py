@@ -13,7 +13,7 @@ import numpy as np
 from .._magnitudes.likelihood import Expansion, Likelihood, solved
 from .._magnitudes.modes import climb
 from .._types import Bools, Floats, Ints
-from .decay import Decay
+from .decay import Decay, Extreme
 
 S0_SPREAD = 1.5  # the sd of log S₀ about the log of a voxel's largest value
 NOISE_SPREAD = 0.7  # of a voxel's log noise sd about the scan's
@@ -85,6 +85,19 @@ class VoxelPosterior:
         """The score test's statistic: how hard the data pull against the prior at `point`."""
         _, gradient, information = self.likelihood.expanded(point)
         return (gradient * solved(information + np.eye(point.shape[1]), gradient)).sum(axis=1)
+
+    def allows(self, extreme: Extreme, point: Floats) -> Bools:
+        """Whether a likelihood-ratio test keeps this decay, against each voxel's `point`.
+
+        S₀, and any noise sd of the voxel, are fitted anew to suit the decay.
+        """
+        design, z = self.likelihood.design, self.likelihood.z
+        offset = np.broadcast_to(design[:, self.rates] @ extreme.rates, z.shape)
+        held = replace(self.likelihood, design=design[:, :1], offset=offset)
+        start = np.delete(point, self.rates, axis=1)
+        _, best = climb(lambda voxels, at: held.take(voxels).expanded(at), start, _TOLERANCE)
+        statistic = 2 * (self.likelihood.expanded(point).value - best.value)
+        return np.asarray(statistic < extreme.critical_value)
 
     def _expanded(self, piece: int, voxels: Ints, point: Floats) -> Expansion:
         own, rates = self.take(voxels), self.rates

@@ -1,7 +1,7 @@
 """From a stack of voxels to their outcomes: importance sampling, more of it, and then NUTS."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -67,6 +67,13 @@ class Sampler:
         found: dict[int, Outcome] = {}
         for voxels in _stacks(self.posterior, np.ones(len(flags), dtype=bool)):
             found.update(self._in_rounds(voxels, proposal.take(voxels), flags))
+        # Apart from the flags, which cut sampling short: a bound is a result worth its digits.
+        for extreme in self.posterior.decay.extremes:
+            doubt = recorded([PriorConflictWarning(extreme.meaning)])
+            is_bounded = self.posterior.allows(extreme, proposal.main_centres)
+            for voxel in np.flatnonzero(is_bounded).tolist():
+                if not flags[voxel]:
+                    found[voxel] = replace(found[voxel], warnings=doubt)
         return [found[voxel] for voxel in range(len(flags))]
 
     def _flags(self, point: Floats) -> list[list[Warning]]:

@@ -4,12 +4,14 @@ from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from .._arguments import positive, settings
+from .._draws.statistics import ESTIMATES
 from .._errors import InputError
 from .._magnitudes.likelihood import Expansion
-from .._types import Floats
-from .decay import Decay
+from .._types import Bools, Floats
+from .decay import Decay, Extreme
 from .eigen import BASIS, Invariants, anisotropy, deviation, direction_and_cone
 from .gradients import UNIT, Gradients
 from .shapes import Shapes, bump_shares, likeliest_shapes
@@ -117,6 +119,21 @@ class Tensor(Decay):
         """The weight of a typical draw's FA, which lies further from isotropy than the centre."""
         squares = centres**2 + np.diagonal(covariances, 0, 2, 3)
         return self._shapes.of_fa(anisotropy(centres[..., 0], squares[..., 1:].sum(axis=2) / 2))
+
+    @property
+    def extremes(self) -> tuple[Extreme, ...]:
+        # Fluid lies close to the largest allowed, so only a far larger MD shows a lack of signal.
+        # That test is strict: the fluid that passes by chance is just where the intervals miss.
+        too_fast = 2 * self._largest * np.eye(6)[0]
+        meaning = "The data bound MD only from {}, so the prior sets it and FA."
+        return (
+            Extreme(too_fast, special.chdtri(6, 0.001), meaning.format("below")),
+            # An MD near 0 leaves no room for anisotropy, and so one degree of freedom.
+            Extreme(np.zeros(6), special.chdtri(1, 0.01), meaning.format("above")),
+        )
+
+    def is_undecided(self, estimates: Floats) -> Bools:
+        return estimates[:, 0, ESTIMATES.index("q97.5")] > 0.95 * self._prior["largest"]
 
     def measured(self, draws: Floats) -> tuple[list[Floats], Floats]:
         """The other numbers are the principal direction, and the half-angle of its 95% cone."""
