@@ -175,3 +175,9 @@ def test_a_map_too_large_is_refused_before_it_is_set_up(call, monkeypatch):
     chain, data = list(pairwise(range(2000))), {"t": [1, 2], "y": [3.0, 5], "g": 1}
     with pytest.raises(lgmstan.InputError, match="limit is 500,000,000 drawn values"):
         call("y ~ f(t, model='bym2')", pd.DataFrame(data), graphs={"t": chain}, draws=40_000)
+
+
+def test_a_matrix_too_large_is_refused_before_it_is_read():
+    unread = sparse.eye_array(150_000) * np.nan
+    with pytest.raises(lgmstan.InputError, match="limit is 500,000,000 drawn values"):
+        lgmstan.fit("y ~ f(t, model='besag')", {"t": [1, 2], "y": [3.0, 5]}, graphs={"t": unread})

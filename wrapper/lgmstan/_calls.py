@@ -13,7 +13,7 @@ from ._model import Model, Spec, build_model
 from ._model.hierarchical import HIERARCHICAL_PRIORS
 from ._model.spec import COLUMN_ARGUMENTS
 from ._model.table import attach
-from ._model.terms import require_room_for_maps, with_graphs_settled
+from ._model.terms import require_room_for_maps, require_room_for_matrices, with_graphs_settled
 from ._threads import in_turn
 
 RUN_ARGUMENTS = (
@@ -47,6 +47,7 @@ def read_spec(arguments: Mapping[str, Any], table: pd.DataFrame) -> Spec:
 
 @in_turn
 def read_model(table: pd.DataFrame, options: Options, **arguments: Any) -> Model:
+    require_room_for_matrices(arguments.get("graphs"), options.total)
     spec = read_spec(arguments, table)
     require_room_for_maps(spec, options.total)
     return build_model(spec, table)

@@ -1,5 +1,6 @@
 """Latent terms: m units with k components each. Effect c · m + j is component c of unit j."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -192,6 +193,13 @@ def with_graphs_settled(spec: Spec, table: pd.DataFrame) -> Spec:
         for name, graph in spec.graphs.items()
     }
     return replace(spec, graphs=graphs)
+
+
+def require_room_for_matrices(graphs: object, draws: int) -> None:
+    """A sparse matrix shows its size at once, though a huge one takes seconds to read."""
+    for graph in graphs.values() if isinstance(graphs, Mapping) else ():
+        if sparse.issparse(graph):
+            STORED_DRAWS.check(draws * min(graph.shape))
 
 
 def require_room_for_maps(spec: Spec, draws: int) -> None:
