@@ -21,8 +21,8 @@ _READING = ("encoding", "delimiter", "decimal", "sheet", "header")
 
 def together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
     def decorate(command: _Command) -> _Command:
-        for own in reversed(options):
-            command = own(command)
+        for decorator in reversed(options):
+            command = decorator(command)
         return command
 
     return decorate

@@ -33,7 +33,9 @@ class EmptyCells:
         crossed = {term for term in terms if len(term) > 1}
         if not crossed:
             return None
-        factors = {name: own for name in values if (own := _as_factor(values[name])) is not None}
+        factors = {
+            name: factor for name in values if (factor := _as_factor(values[name])) is not None
+        }
         empty = {
             term: _empty_cells({name: factors[name] for name in term if name in factors})
             for term in crossed
@@ -59,10 +61,14 @@ class EmptyCells:
         if not relations:
             return None
         dropped = sorted(relations)
-        cells = list(dict.fromkeys(cell for own in dropped for cell in empty[terms[own]]))
+        cells = list(dict.fromkeys(cell for position in dropped for cell in empty[terms[position]]))
         description = "; or ".join(cells[:_MOST_CELLS_NAMED]) or "a value other than 0 there"
         description += ", among others" if len(cells) > _MOST_CELLS_NAMED else ""
-        return cls(np.array(dropped), np.array([relations[own] for own in dropped]).T, description)
+        return cls(
+            np.array(dropped),
+            np.array([relations[position] for position in dropped]).T,
+            description,
+        )
 
     def refuse_rows_in(self, matrix: Floats, index: pd.Index) -> None:
         is_off = np.abs(matrix @ self.relation) > 1e-7 * (np.abs(matrix) @ np.abs(self.relation))
@@ -83,13 +89,13 @@ def _empty_cells(factors: dict[str, pd.Categorical]) -> list[str]:
     """The first few combinations of levels that no row has, in words."""
     if len(factors) < 2:
         return []
-    rows = pd.DataFrame({name: own.codes for name, own in factors.items()}).drop_duplicates()
+    rows = pd.DataFrame({name: factor.codes for name, factor in factors.items()}).drop_duplicates()
     seen = set(rows.itertuples(index=False, name=None))
-    cells = itertools.product(*(range(len(own.categories)) for own in factors.values()))
+    cells = itertools.product(*(range(len(factor.categories)) for factor in factors.values()))
     return [
         " with ".join(
-            f"{name} = {listing([own.categories[code]])}"
-            for (name, own), code in zip(factors.items(), cell, strict=True)
+            f"{name} = {listing([factor.categories[code]])}"
+            for (name, factor), code in zip(factors.items(), cell, strict=True)
         )
         for cell in itertools.islice((c for c in cells if c not in seen), _MOST_CELLS_NAMED + 1)
     ]

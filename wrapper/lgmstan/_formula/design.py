@@ -73,7 +73,7 @@ class Design:
         design = cls(
             names=tuple(names[position] for position in kept),
             has_intercept=effects.has_intercept and not effects.only,
-            factors={aliases.restore(alias): own for alias, own in factors.items()},
+            factors={aliases.restore(alias): found for alias, found in factors.items()},
             _effects=effects,
             _levels=levels,
             _learnt=evaluation.learnt,
@@ -126,10 +126,10 @@ def _values(effects: Effects, evaluation: Evaluation) -> Values:
 
 
 def _check_levels(effects: Effects, values: Values) -> None:
-    for name, own in values.items():
-        if not is_factor(own):
+    for name, value in values.items():
+        if not is_factor(value):
             continue
-        label, levels = effects.label(name), own.dtype.categories
+        label, levels = effects.label(name), value.dtype.categories
         if len(levels) == 1:
             warn(
                 DataWarning(
@@ -163,7 +163,7 @@ def _empty_cells(
         for term, part in zip(effects.terms, spec.structure, strict=True)
         for _ in part.columns
     ]
-    empty = EmptyCells.find(matrix, terms, {effects.label(k): own for k, own in values.items()})
+    empty = EmptyCells.find(matrix, terms, {effects.label(k): value for k, value in values.items()})
     if empty:
         dropped = listing(names[position] for position in empty.dropped)
         warn(

@@ -151,7 +151,7 @@ def _doubts(tokens: Tokens, has_intercept: bool, *, is_nested: bool) -> Iterator
         if sign == "-" and not _variables(run) <= added:
             yield f"- {text} takes out a term that is not there. Put arithmetic inside I(...)."
         (_, first), *others = split(run, ("*", *_CROSSINGS))
-        if others and len(_variables(first)) == 1 and all(own == first for _, own in others):
+        if others and len(_variables(first)) == 1 and all(other == first for _, other in others):
             yield f"In a formula, {text} is just {spell(first)}. Write I({text})."
         for _, factor in split(run, ("*", "/", *_CROSSINGS)):
             (_, base), *powers = split(factor, _POWERS)

@@ -109,7 +109,7 @@ class Evaluation:
                 return self._operator(node.op)(self._numbers(node.left), self._numbers(node.right))
             case ast.Compare(ops=[ast.In()], comparators=[other]):
                 choices = other.elts if isinstance(other, ast.List) else [other]
-                return reduce(_or, (self._compare(node.left, ast.Eq, own) for own in choices))
+                return reduce(_or, (self._compare(node.left, ast.Eq, choice) for choice in choices))
             case ast.Compare(ops=[relation], comparators=[other]):
                 return self._compare(node.left, type(relation), other)
             case ast.Call(func=ast.Name(id=name)):
@@ -140,9 +140,9 @@ class Evaluation:
                 return (CONSTANTS | CONTRASTS | self.aliases.strings)[ast.unparse(node)]
         return ast.literal_eval(node)
 
-    def _with_options(self, function: Function, call: ast.Call, *first: Any, **own: Any) -> Any:
+    def _with_options(self, function: Function, call: ast.Call, *first: Any, **extra: Any) -> Any:
         named = {str(keyword.arg): self._option(keyword.value) for keyword in call.keywords}
-        return function(*first, *map(self._option, call.args[len(first) :]), **named, **own)
+        return function(*first, *map(self._option, call.args[len(first) :]), **named, **extra)
 
     def _call(self, name: str, node: ast.Call) -> Any:
         first = node.args[0]
@@ -162,7 +162,9 @@ class Evaluation:
             if isinstance(value := self._value(first), pd.Series):
                 raise InputError("a factor's codes and its labels differ. Convert it beforehand")
             return ELEMENTWISE[name][0](self._as_numbers(value, first))
-        arguments = [self._numbers(own) for own in (*node.args, *(k.value for k in node.keywords))]
+        arguments = [
+            self._numbers(given) for given in (*node.args, *(k.value for k in node.keywords))
+        ]
         if name == "log" and len(arguments) == 2:
             return np.log(arguments[0]) / np.log(arguments[1])
         function = ELEMENTWISE[name][0]

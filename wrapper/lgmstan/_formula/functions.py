@@ -36,12 +36,12 @@ _R_NAMES |= {"ifelse": "where", "pmax": "maximum", "pmin": "minimum"}
 # Each with its count of arguments.
 ELEMENTWISE: dict[str, tuple[Function, int]] = {
     **_NUMPY,
-    **{name: _NUMPY[own] for name, own in _R_NAMES.items()},
+    **{name: _NUMPY[numpy_name] for name, numpy_name in _R_NAMES.items()},
     **dict.fromkeys(("logit", "qlogis"), (_logit, 1)),
     **dict.fromkeys(("expit", "inv_logit", "plogis"), (_expit, 1)),
     "as.integer": (np.trunc, 1),
     "as.numeric": (np.positive, 1),
-    **{f"np.{name}": own for name, own in _NUMPY.items()},
+    **{f"np.{name}": entry for name, entry in _NUMPY.items()},
 }
 WAVES = tuple(f"{prefix}{name}" for prefix in ("", "np.") for name in ("cos", "sin", "tan"))
 CONSTANTS = {"np.pi": np.pi, "np.e": np.e}

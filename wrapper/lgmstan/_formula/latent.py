@@ -137,7 +137,7 @@ def _combined(left: list[Grouping], symbol: str, right: list[Grouping]) -> list[
     if symbol == "+":
         return left + right
     if symbol == "/":
-        others = dict.fromkeys(name for own in left for name in own if name not in left[-1])
+        others = dict.fromkeys(name for group in left for name in group if name not in left[-1])
         outer = (*left[-1], *others)
         NESTING.check(len(outer))
         return left + [outer + inner for inner in right]
@@ -171,7 +171,7 @@ def together(terms: list[LatentSpec], rules: Rules) -> tuple[LatentSpec, ...]:
 def _effects(term: LatentSpec) -> list[frozenset[str]]:
     """The variables of each effect that is independent from group to group."""
     if term.slopes:
-        return [frozenset(map(term.slopes.label, own)) for own in term.slopes.terms]
+        return [frozenset(map(term.slopes.label, variables)) for variables in term.slopes.terms]
     if term.model != "iid":
         return []
     return [frozenset([term.weights.label] if term.weights else [])]

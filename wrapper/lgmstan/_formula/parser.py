@@ -107,7 +107,7 @@ def _read_right_side(tokens: Tokens, rules: Rules) -> RightSide:
 
 
 def _is_bar(token: Token) -> bool:
-    return token.kind == "bracket" and any(own.is_symbol("|", "||") for own in token.inner)
+    return token.kind == "bracket" and any(inner.is_symbol("|", "||") for inner in token.inner)
 
 
 def _summands(tokens: Tokens) -> Iterator[tuple[str, list[Token]]]:
@@ -122,5 +122,5 @@ def _summands(tokens: Tokens) -> Iterator[tuple[str, list[Token]]]:
 def _gathers_bars(token: Token) -> bool:
     if (token.kind, token.text) != ("bracket", "(") or _is_bar(token):
         return False
-    is_sum = not any(own.is_symbol("-") for own in token.inner)
-    return is_sum and any(_is_bar(own) or _gathers_bars(own) for own in token.inner)
+    is_sum = not any(inner.is_symbol("-") for inner in token.inner)
+    return is_sum and any(_is_bar(inner) or _gathers_bars(inner) for inner in token.inner)

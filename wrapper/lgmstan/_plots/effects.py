@@ -22,7 +22,7 @@ def _chosen_term(model: Model, name: str | None) -> Term:
 def effects_figure(run: Run, name: str | None) -> Figure:
     term = _chosen_term(run.posterior.model, name)
     effects = thinned(run.posterior, least=1000).effects(term)[:, :_MOST_PARTS]
-    parts = [estimates(own.T, (0.025, 0.975)).T for own in effects.swapaxes(0, 1)]
+    parts = [estimates(part.T, (0.025, 0.975)).T for part in effects.swapaxes(0, 1)]
     drawn_as = "Prior mean" if run.options.prior_only else "Posterior mean"
     labels = term.levels.labels if term.levels else range(1, term.units + 1)
     order = np.argsort(parts[0][0], kind="stable")

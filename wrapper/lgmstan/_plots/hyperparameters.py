@@ -43,7 +43,7 @@ def updates(posterior: Posterior, only: Term | None) -> Iterator[Update]:
             yield from _correlated_updates(posterior, term)
             continue
         span = model.hypers.terms[term.name]
-        for position in (own for own in model.hypers.free if span.start <= own < span.stop):
+        for position in (free for free in model.hypers.free if span.start <= free < span.stop):
             entry = model.hypers.entries[position]
             name, scale = entry.name, laws.SCALES[entry.transform]
             if entry.kind == "prec":
@@ -72,7 +72,7 @@ def _family_updates(posterior: Posterior) -> Iterator[Update]:
     if model.spec.hierarchical:
         noise, scale = "sigma_sq", _VARIANCE
     pooled = _pooled_prior(posterior, scale)
-    for position in (own for own in hypers.free if own < hypers.family_size):
+    for position in (free for free in hypers.free if free < hypers.family_size):
         entry, stratum = hypers.entries[position], position - hypers.strata.start
         if 0 <= stratum < hypers.strata.stop - hypers.strata.start:
             label = str(model.strata.labels[stratum]) if model.strata else None

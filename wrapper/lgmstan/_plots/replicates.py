@@ -43,7 +43,7 @@ def binned_shares(posterior: Posterior, rng: np.random.Generator, bins: int) -> 
         first = model.family.split(eta)[0]
         order = np.lexsort((rng.random(len(first)), first))  # ties must not follow the rows' order
         series = (model.family.mean(observations, eta, theta), observations.y, made)
-        shares.append([np.bincount(place, own[order]) / np.bincount(place) for own in series])
+        shares.append([np.bincount(place, values[order]) / np.bincount(place) for values in series])
     return np.swapaxes(shares, 0, 1)
 
 

@@ -23,9 +23,9 @@ def _chosen_rows(posterior: Posterior, name: str | None) -> Ints:
     if name is not None:
         term = find_term(posterior.model, name).name
         entries = posterior.model.hypers.entries[posterior.model.hypers.terms[term]]
-        own = {f"{term}.sd", f"{term}.cor", *(entry.name for entry in entries)}
-        own |= {"tau_sq", "theta"} if posterior.model.spec.hierarchical else set()
-        rows = rows[[q.name in own for q in posterior.quantities for _ in q.values]]
+        names = {f"{term}.sd", f"{term}.cor", *(entry.name for entry in entries)}
+        names |= {"tau_sq", "theta"} if posterior.model.spec.hierarchical else set()
+        rows = rows[[q.name in names for q in posterior.quantities for _ in q.values]]
     # A row of its own, such as a coefficient, comes before any of a long run of strata.
     is_one_of_many = np.array([len(q.values) > 3 for q in posterior.quantities for _ in q.values])
     r_hat = summary["r_hat"].fillna(np.inf).to_numpy()

@@ -19,8 +19,8 @@ def quantities_on(posterior: Posterior, scale: str) -> list[Quantity]:
     require_choice("scale", scale, ("natural", "sd", "internal"))
     if scale == "internal":
         return internal_quantities(posterior.model, posterior.parameters)
-    own = posterior.quantities
-    return sd_quantities(posterior.model, own) if scale == "sd" else own
+    natural = posterior.quantities
+    return sd_quantities(posterior.model, natural) if scale == "sd" else natural
 
 
 def _by_name(quantities: Sequence[Quantity]) -> dict[str, Floats]:
@@ -34,8 +34,12 @@ def _effects(posterior: Posterior, terms: Sequence[Term]) -> list[Quantity]:
 def draws_frame(posterior: Posterior, scale: str, terms: Sequence[Term]) -> pd.DataFrame:
     STORED_DRAWS.check(len(posterior) * sum(term.size for term in terms))
     quantities = [*quantities_on(posterior, scale), *_effects(posterior, terms)]
-    names = pd.Index([name for own in quantities for name in own.row_names], name="parameter")
-    values = np.vstack([np.empty((0, len(posterior))), *(own.values for own in quantities)])
+    names = pd.Index(
+        [name for quantity in quantities for name in quantity.row_names], name="parameter"
+    )
+    values = np.vstack(
+        [np.empty((0, len(posterior))), *(quantity.values for quantity in quantities)]
+    )
     shape = range(posterior.chains), range(len(posterior) // posterior.chains)
     return pd.DataFrame(values.T, pd.MultiIndex.from_product(shape, names=["chain", "draw"]), names)
 

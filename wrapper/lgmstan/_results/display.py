@@ -72,7 +72,7 @@ def rounded(summary: pd.DataFrame) -> pd.DataFrame:
 def _shown(run: Run) -> tuple[pd.DataFrame, str]:
     """The summary in sds, with long runs of rows cut short, and a line on how to read it."""
     quantities = sd_quantities(run.posterior.model, run.posterior.quantities)
-    count = sum(len(own.values) for own in quantities)
+    count = sum(len(quantity.values) for quantity in quantities)
     if count > _MOST_ROWS:
         quantities = [replace(q, values=q.values[:4], labels=q.labels[:4]) for q in quantities]
     table = run.posterior.table_of(quantities)

@@ -26,10 +26,10 @@ def read_at(model: Model, at: Mapping[str, Any] | None, columns: Sequence[str]) 
     for name, given in settings({} if at is None else at, "at").items():
         if name not in columns:
             raise unknown("column in use", name, columns)
-        own = list(given) if pd.api.types.is_list_like(given) else [given]
-        if not own or not all(pd.api.types.is_scalar(x) and not pd.isna(x) for x in own):
+        values = list(given) if pd.api.types.is_list_like(given) else [given]
+        if not values or not all(pd.api.types.is_scalar(x) and not pd.isna(x) for x in values):
             raise InputError(f"at[{name!r}] must be a value or a list of them, not {given!r}.")
-        chosen[name] = pd.Series(own).drop_duplicates()
+        chosen[name] = pd.Series(values).drop_duplicates()
         groupings = {
             term.spec.groups[0]: term.levels
             for term in model.terms
@@ -88,13 +88,13 @@ def averaged_values(model: Model, name: str) -> pd.Series:
 
 def crossed(values: Values) -> pd.DataFrame:
     """Every combination, with the last column changing fastest."""
-    shape = [len(own) for own in values.values()]
+    shape = [len(column) for column in values.values()]
     count = math.prod(shape)
     _GRID_ROWS.check(count)
     columns, run = {}, count
-    for name, own in values.items():
-        run //= len(own)
-        columns[name] = own.array.take(np.arange(count) // run % len(own))
+    for name, column in values.items():
+        run //= len(column)
+        columns[name] = column.array.take(np.arange(count) // run % len(column))
     return pd.DataFrame(columns, index=pd.RangeIndex(count))
 
 

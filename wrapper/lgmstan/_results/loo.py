@@ -49,7 +49,7 @@ def _require_comparable(models: Mapping[str, Model]) -> None:
                 f"{first_name!r} and {name!r} were not fitted to the same responses in the same "
                 "order. Fit both to the same complete rows, with the same transform."
             )
-        trials = [own.observations.weight for own in (first, other) if _has_trials(own)]
+        trials = [model.observations.weight for model in (first, other) if _has_trials(model)]
         if len(trials) == 2 and (trials[0] != trials[1]).any():
             raise InputError(f"{first_name!r} and {name!r} were fitted to different trials.")
         if first.family.is_count != other.family.is_count:

@@ -30,9 +30,9 @@ Outcome = Callable[[Observations, Floats, Floats], Floats]
 
 def unit_conditions(model: Model, count: int) -> Observations:
     """Rows of weight 1, for an outcome that does not depend on the weights or the strata."""
-    own = model.observations
+    fitted = model.observations
     y, stratum = np.full(count, np.nan), np.zeros(count, int)
-    return Observations(y, np.ones(count), stratum, own.strata, constants=own.constants)
+    return Observations(y, np.ones(count), stratum, fitted.strata, constants=fitted.constants)
 
 
 def _with_conditions(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
@@ -144,14 +144,14 @@ def _effects(
     posterior: Posterior, term: Term, table: pd.DataFrame, rows: Rows, randomness: Randomness
 ) -> Floats:
     """An unseen group's draws follow from its label, so it is one group in every call."""
-    known, own = posterior.effects(term), rows.terms[term.name]
-    if term.levels is None or own.unit.max() < term.units:
+    known, placed = posterior.effects(term), rows.terms[term.name]
+    if term.levels is None or placed.unit.max() < term.units:
         return known
-    STORED_DRAWS.check(len(posterior) * term.order * (int(own.unit.max()) + 1))
+    STORED_DRAWS.check(len(posterior) * term.order * (int(placed.unit.max()) + 1))
     theta = posterior.model.term_theta(term, posterior.parameters.theta)
     if term.structure:  # new times depend on each other, so they are drawn together
-        rng = randomness.for_groups(term.name, *own.unseen)
-        return np.concatenate([known, term.draw_unseen(own, theta, known, rng)], axis=2)
+        rng = randomness.for_groups(term.name, *placed.unseen)
+        return np.concatenate([known, term.draw_unseen(placed, theta, known, rng)], axis=2)
     _, labels = term.levels.encode(table, *term.spec.groups)
     new = [draw_units(theta, term.order, 1, randomness.for_groups(term.name, x)) for x in labels]
     return np.concatenate([known, *new], axis=2)
@@ -196,7 +196,7 @@ def survival_table(
 ) -> pd.DataFrame:
     family = posterior.model.family
     if not isinstance(family, CensorableFamily):
-        able = [name for name, own in FAMILIES.items() if isinstance(own, CensorableFamily)]
+        able = [name for name, family in FAMILIES.items() if isinstance(family, CensorableFamily)]
         raise InputError(f"Survival curves are for {', '.join(able)}, not {family.name}.")
     grid = numbers(plain(times), "times")
     if not grid or min(grid) < 0:

@@ -62,8 +62,8 @@ def _correlated_terms(model: Model) -> Iterator[_Row]:
         if isinstance(prior, Lkj):
             note = "" if prior.is_plain else _basis_note(is_intercept=False)
             yield term.name, prior.name, prior.param, f"the correlations{note}"
-            for part, own in zip(term.parts, prior.sds, strict=True):
+            for part, sd_prior in zip(term.parts, prior.sds, strict=True):
                 sd = f"{term.name}.sd[{part}]"
-                yield _scalar(sd, own, f"-2 log({sd}){note}", f"{sd}{note}")
+                yield _scalar(sd, sd_prior, f"-2 log({sd}){note}", f"{sd}{note}")
         elif prior:
             yield term.name, prior.name, prior.param, "the precision matrix"

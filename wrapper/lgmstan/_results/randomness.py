@@ -21,8 +21,8 @@ class Randomness:
     @classmethod
     def of(cls, posterior: Posterior, seed: int | None = None) -> Self:
         """Two fits with one seed differ in their first draw, so they share no noise either."""
-        own = posterior.parameters
-        first = np.concatenate([own.beta[0], own.theta[0]]).astype("<f8").tobytes()
+        parameters = posterior.parameters
+        first = np.concatenate([parameters.beta[0], parameters.theta[0]]).astype("<f8").tobytes()
         return cls(posterior.seed if seed is None else whole(seed, "seed", 0), first)
 
     def for_groups(self, *names: object) -> np.random.Generator:

@@ -79,21 +79,21 @@ def group_means(posterior: Posterior, term: Term) -> pd.DataFrame:
 
     beta = posterior.parameters.beta
     if model.spec.hierarchical:  # no covariates: a pass over the rows would add nothing
-        own, overall = beta + effects[:, 0], np.full(term.units, beta.mean())
+        by_group, overall = beta + effects[:, 0], np.full(term.units, beta.mean())
     else:
-        own, overall = np.empty((len(beta), term.units)), np.zeros(term.units)
+        by_group, overall = np.empty((len(beta), term.units)), np.zeros(term.units)
         for part in chunks(len(beta), len(unit)):
             others = {t.name: posterior.effects(t)[part] for t in model.terms if t is not term}
             without = model.rows.predictor(beta[part], others)
             within = without + model.rows.terms[term.name].contribution(effects[part])
             theta = model.family_theta(posterior.parameters.theta[part])
             means = family.mean(observations, within, theta)
-            own[part] = [np.bincount(unit, share * mean, term.units) for mean in means]
+            by_group[part] = [np.bincount(unit, share * mean, term.units) for mean in means]
             totals = family.mean(observations, without, theta).sum(axis=0)
             overall += np.bincount(unit, share * totals, term.units)
         overall /= len(beta)
-        own[:, sizes == 0] = overall[sizes == 0] = np.nan
-    summary = estimates(own.T)
+        by_group[:, sizes == 0] = overall[sizes == 0] = np.nan
+    summary = estimates(by_group.T)
     columns = {
         "n": sizes,
         "sample_mean": np.where(sizes > 0, np.bincount(unit, share * rates, term.units), np.nan),
