@@ -138,6 +138,7 @@ def test_predictions_from_a_file_with_options(fit, tmp_path):
     [
         ("summary --sd --quantiles .1,.9", "summary", {"scale": "sd", "quantiles": [0.1, 0.9]}),
         ("predict --population", "predict", {"terms": []}),
+        ("predict --no-groups", "predict", {"terms": []}),
         ("predict --kind observation --seed 3", "predict", {"kind": "observation", "seed": 3}),
         ("predict --terms g --quantiles .5", "predict", {"terms": ["g"], "quantiles": 0.5}),
         ('marginal-means g --at {"x":2}', "marginal_means", {"factor": "g", "at": {"x": 2}}),

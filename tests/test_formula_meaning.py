@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lgmstan import DataWarning, InputError
-from lgmstan._formula import Design, evaluate_expression, parse_formula
+from lgmstan._formula import RULES, Design, evaluate_expression, parse_formula
 from lgmstan._model import Spec, build_model
 
 pytestmark = pytest.mark.filterwarnings("error::lgmstan.DataWarning")
@@ -30,16 +30,16 @@ DATA = pd.DataFrame(
 x, z, year, flag, site, k = (DATA[name].to_numpy() for name in DATA.columns[1:7])
 
 
-def learn(terms, data=DATA, rules=2):
+def learn(terms, data=DATA, rules=RULES):
     design, matrix = Design.learn(parse_formula(f"y ~ {terms}", rules).fixed, data)
     return design, pd.DataFrame(matrix, columns=design.names)
 
 
-def columns(terms, data=DATA, rules=2):
+def columns(terms, data=DATA, rules=RULES):
     return learn(terms, data, rules)[1]
 
 
-def latent(terms, data=DATA, rules=2):
+def latent(terms, data=DATA, rules=RULES):
     model = build_model(Spec(f"y ~ {terms}", rules=rules), data)
     return {term.name: model.rows.terms[term.name] for term in model.terms}
 
@@ -192,8 +192,8 @@ def test_an_empty_cell_is_dropped_and_refused_in_prediction(terms, cell):
         model = build_model(Spec(f"y ~ {terms}"), data)
     matrix, degree = model.rows.design, int("x" in terms)
     fitted = pd.Series(matrix @ np.linalg.lstsq(matrix, data.y)[0], data.index)
-    for _, own in data.groupby(["site", "arm"]):
-        assert_allclose(fitted[own.index], np.polyval(np.polyfit(own.x, own.y, degree), own.x))
+    for _, rows in data.groupby(["site", "arm"]):
+        assert_allclose(fitted[rows.index], np.polyval(np.polyfit(rows.x, rows.y, degree), rows.x))
     assert_array_equal(model.predictor.design.matrix(data), matrix)
     with pytest.raises(InputError, match=f"cannot be predicted in rows {is_there.idxmin()}, "):
         model.predictor.design.matrix(DATA)

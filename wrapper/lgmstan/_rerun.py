@@ -1,6 +1,7 @@
 """What `Fit.rerun` takes over from the first call, and what the changed model no longer needs."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -35,7 +36,18 @@ def changed_model(
         return hierarchical_model({n: given.get(n) for n in HIERARCHICAL_ARGUMENTS}, table), table
     spec = read_spec(_inherited(first.spec, changes, table) | changes, table)
     require_room_for_maps(spec, options.total)
+    with suppress(InputError):
+        return _attempt(spec, table), table
     return build_model(_without_idle_priors(spec, first, changes, table), table), table
+
+
+def _attempt(spec: Spec, table: pd.DataFrame) -> Model:
+    """One that fails gives no warnings, since the next would repeat them."""
+    with withheld(Warning) as held:
+        model = build_model(spec, table)
+    for warning in held:
+        warn(warning)
+    return model
 
 
 def _first_table(first: Model, whole_table: pd.DataFrame | None) -> pd.DataFrame:
@@ -64,10 +76,10 @@ def _inherited(first: Spec, changes: Arguments, table: pd.DataFrame) -> Argument
         arguments["pool_strata"] = False
 
     replaced = {*formula.arguments, *changes, *(["trials"] if formula.failures else [])}
-    if family.name == "binomial" and any(
-        _gives(name, formula, changes) for name in BINOMIAL_TRIALS
-    ):
+    has_new_trials = any(_gives(name, formula, changes) for name in BINOMIAL_TRIALS)
+    if family.name == "binomial" and has_new_trials:
         replaced.update(BINOMIAL_TRIALS)
+    replaced.update(first.parsed.arguments.keys() - family.weight_arguments)
     for name, expression in first.parsed.arguments.items():
         if name not in replaced:
             warn(
@@ -92,7 +104,7 @@ def _gives(name: str, formula: Formula, changes: Arguments) -> bool:
 def _without_idle_priors(spec: Spec, first: Model, changes: Arguments, table: pd.DataFrame) -> Spec:
     """Inherited priors of parameters that are gone are dropped. Those in `changes` never are."""
     inherited = [name for name in ("fixed", "hyper") if name not in changes and getattr(spec, name)]
-    if not inherited or changes.keys().isdisjoint({"data", *MODEL_ARGUMENTS}):
+    if not inherited:
         return spec
     # The intercept's prior may be all that makes the posterior proper.
     proper = {INTERCEPT: {"prec": 1}} if spec.parsed.fixed.has_intercept else {}

@@ -19,6 +19,7 @@ _SPELLINGS = {
     "summary()": "`lgmstan summary`",
     "summary(scale='sd')": "`lgmstan summary --sd`",
     "terms=[]": "--population",
+    "marginal_means()": "`lgmstan marginal-means`",
     "random()": "`lgmstan summary --random`",
     "sensitivity()": "`lgmstan sensitivity`",
     "pool_strata": "--pool-strata",

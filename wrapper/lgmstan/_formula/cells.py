@@ -1,4 +1,4 @@
-"""Columns of an interaction that the data leave undetermined, because a cell has no rows."""
+"""Columns of an interaction, or of nested factors, that cells with no rows leave undetermined."""
 
 import itertools
 from collections import defaultdict
@@ -24,23 +24,26 @@ class EmptyCells:
     dropped: Ints
     relation: Floats  # all columns by dropped ones; a fitted row times it is 0
     description: str
+    nested: list[tuple[str, str]]  # each outer factor, with one that lies within it
 
     @classmethod
     def find(
         cls, matrix: Floats, terms: list[tuple[str, ...]], values: dict[str, Any]
     ) -> Self | None:
         """`terms` holds each column's variables, and `values` is keyed by the same labels."""
-        crossed = {term for term in terms if len(term) > 1}
-        if not crossed:
+        crossed, nested = {term for term in terms if len(term) > 1}, _nested_pairs(values)
+        if not crossed and not nested:
             return None
-        factors = {
-            name: factor for name in values if (factor := _as_factor(values[name])) is not None
-        }
+        factors = {name: f for name in values if (f := _as_factor(values[name])) is not None}
         empty = {
             term: _empty_cells({name: factors[name] for name in term if name in factors})
             for term in crossed
             if factors.keys() & term
         }
+        for pair in nested:
+            cells = _empty_cells({name: factors[name] for name in pair})
+            for term in {term for term in terms if set(pair).intersection(term)}:
+                empty[term] = empty.get(term) or cells
         is_suspect = np.array(
             [
                 term in empty and bool(empty[term] or not column.any())
@@ -64,16 +67,13 @@ class EmptyCells:
         cells = list(dict.fromkeys(cell for position in dropped for cell in empty[terms[position]]))
         description = "; or ".join(cells[:_MOST_CELLS_NAMED]) or "a value other than 0 there"
         description += ", among others" if len(cells) > _MOST_CELLS_NAMED else ""
-        return cls(
-            np.array(dropped),
-            np.array([relations[position] for position in dropped]).T,
-            description,
-        )
+        relation = np.array([relations[position] for position in dropped]).T
+        return cls(np.array(dropped), relation, description, nested)
 
     def refuse_rows_in(self, matrix: Floats, index: pd.Index) -> None:
         is_off = np.abs(matrix @ self.relation) > 1e-7 * (np.abs(matrix) @ np.abs(self.relation))
         cure = f"No fitted row has {self.description}."
-        refuse_rows(is_off.any(axis=1), index, "An interaction cannot be predicted", cure)
+        refuse_rows(is_off.any(axis=1), index, "A combination of levels cannot be predicted", cure)
 
 
 def _as_factor(values: Any) -> pd.Categorical | None:
@@ -83,6 +83,20 @@ def _as_factor(values: Any) -> pd.Categorical | None:
     if isinstance(values, dict) or np.ndim(values) != 1 or not np.isin(values, (0, 1)).all():
         return None
     return pd.Categorical(np.asarray(values, dtype=int))
+
+
+def _nested_pairs(values: dict[str, Any]) -> list[tuple[str, str]]:
+    factors = {name: value.array for name, value in values.items() if is_factor(value)}
+    pairs = itertools.permutations(factors, 2)
+    return [(outer, inner) for outer, inner in pairs if _holds(factors[outer], factors[inner])]
+
+
+def _holds(outer: pd.Categorical, inner: pd.Categorical) -> bool:
+    """Whether each inner level meets one outer level. A factor's copy is a mistake instead."""
+    parent = np.zeros(len(inner.categories), dtype=int)
+    parent[inner.codes] = outer.codes
+    is_finer = 1 < len(outer.categories) < len(inner.categories)
+    return is_finer and bool((parent[inner.codes] == outer.codes).all())
 
 
 def _empty_cells(factors: dict[str, pd.Categorical]) -> list[str]:

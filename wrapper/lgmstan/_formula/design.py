@@ -166,12 +166,17 @@ def _empty_cells(
     empty = EmptyCells.find(matrix, terms, {effects.label(k): value for k, value in values.items()})
     if empty:
         dropped = listing(names[position] for position in empty.dropped)
-        warn(
-            DataWarning(
-                f"Left out of the model, because the data cannot determine it: {dropped}. "
-                f"No fitted row has {empty.description}."
-            )
+        message = (
+            f"Left out of the model, because the data cannot determine it: {dropped}. "
+            f"No fitted row has {empty.description}."
         )
+        if empty.nested:
+            outer, inner = empty.nested[0]
+            message += (
+                f" With {inner!r} nested in {outer!r}, a coefficient compares single levels of "
+                f"{inner!r}. For the effects of {outer!r}, use marginal_means()."
+            )
+        warn(DataWarning(message))
     return empty
 
 

@@ -140,7 +140,7 @@ def _quantile_knots(x: Floats, ends: tuple[float, float], count: int, state: Sta
     """As in R, those that fall on the boundary move an eighth of the way to the next knot."""
     knots = _quantiles(x, ends, count)
     rounding = _TIED * (ends[1] - ends[0])
-    state["is_tied"] = any(np.sum(np.abs(x - knot) <= rounding) > 1 for knot in knots)
+    state["is_tied"] = len(np.unique(x)) < len(x)
     for end in ends:
         is_on = np.abs(knots - end) <= rounding
         others = knots[~is_on]
@@ -153,7 +153,7 @@ def _quantile_knots(x: Floats, ends: tuple[float, float], count: int, state: Sta
 def _determined(
     columns: dict[int, Floats], state: State, name: str, *, spans_intercept: bool
 ) -> dict[int, Floats]:
-    """Tied knots can make more columns than the rows tell apart. R's lm() drops the later ones."""
+    """Ties can leave more columns than the rows tell apart. R's lm() drops the later ones."""
     if "dropped" not in state:
         state["dropped"] = []
         if state.get("is_tied"):

@@ -143,7 +143,7 @@ def _trials(spec: Spec, table: pd.DataFrame) -> Floats:
 
 def _successes(share: Floats, trials: Floats, spec: Spec, index: pd.Index) -> Floats:
     name, weights = spec.parsed.response.label, spec.weight_label
-    cure = "With weights=, a binomial response is one. For a count of successes, pass trials=."
+    cure = "For a count of successes, pass trials= in place of weights=."
     refuse_rows((share < 0) | (share > 1), index, f"{name!r} is not a proportion", cure)
     counts = share * trials
     # R's glm() allows 0.001. The rest allows for a proportion stored in single precision.

@@ -1,6 +1,7 @@
 """Gathers the columns that a model uses into a table of its own."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from os import PathLike
 from typing import Any, cast
 
@@ -101,11 +102,18 @@ def _from_records(records: Any) -> pd.DataFrame:
 
 
 def attach(table: pd.DataFrame, argument: str, value: Any) -> str | None:
-    """The column that `value` names. An array is first added to `table`, as `<argument>`."""
+    """The column that `value` names. Values are first added to `table`, as `<argument>`."""
     if value is None or isinstance(value, str):
         if value == "":
             raise InputError(f"{argument} must name a column, not be empty.")
         return value
+    if isinstance(value, Real) and not isinstance(value, bool) and argument != "strata":
+        if str(value) in table:
+            raise InputError(
+                f"{argument}={value} could be a number or a column. Pass {argument}='{value}' for "
+                "the column, or an array for the number."
+            )
+        value = np.full(len(table), value)
     value = as_column(value)
     if isinstance(value, pd.Series) and not value.index.equals(table.index):
         if value.index.has_duplicates or not table.index.isin(value.index).all():
