@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import lgmstan
-from support import assert_posterior, fit
+from support import assert_posterior, fit, grid_moments
 
 TIMES = np.arange(40.0)
 WAVE = np.sin(TIMES / 4) + np.random.default_rng(0).normal(0, 0.5, 40)
@@ -48,6 +49,26 @@ def test_the_largest_negative_binomial_counts_are_as_good_as_gamma():
         for family in ("nbinomial", "gamma")
     )
     assert_posterior(counts, amounts["mean"], amounts["sd"])
+
+
+@pytest.mark.parametrize(
+    ("family", "huge"), [("nbinomial", 999_999_999), ("nbinomial", 1e12), ("gamma", 1e15)]
+)
+def test_one_huge_response_among_small_ones(family, huge):
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=60), np.append(huge, 1 + rng.poisson(3, 59))
+    name = "size" if family == "nbinomial" else "prec"
+    hyper, fixed = {name: {"prior": "normal", "param": [0, 0.01]}}, {"x": {"sd": 1}}
+    result = fit("y ~ x", {"y": y, "x": x}, family, hyper=hyper, fixed=fixed)
+    axes = np.log(huge) + np.linspace(-8, 3, 45), np.linspace(-3, 4, 29), np.linspace(-4.5, -2, 26)
+    level, slope, log_shape = np.meshgrid(*axes)
+    mean, shape = np.exp(level[..., None] + slope[..., None] * x), np.exp(log_shape)[..., None]
+    if family == "nbinomial":
+        rows = stats.nbinom.logpmf(y, shape, shape / (shape + mean))
+    else:
+        rows = stats.gamma.logpdf(y, shape, scale=mean / shape)
+    log_density = rows.sum(axis=-1) - slope**2 / 2 - log_shape**2 / 200
+    assert_posterior(result.summary(), *grid_moments(log_density, level, slope, shape[..., 0]))
 
 
 @pytest.mark.parametrize(

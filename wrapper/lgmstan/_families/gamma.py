@@ -11,6 +11,7 @@ from .._priors.scalar import LogGamma
 from .._priors.transforms import LOG
 from .._types import Floats
 from .base import Family, HyperSpec, Observations, rough_log_precisions
+from .scoring import log_mean_step
 
 _STIRLING_FROM = 1e3
 
@@ -55,9 +56,9 @@ class Gamma(Family):
     def working_data(
         self, observations: Observations, eta: Floats, theta: Floats
     ) -> tuple[Floats, Floats]:
-        # Fisher scoring, whose step would overshoot from far below a response.
-        step = np.expm1(np.minimum(np.log(observations.y) - eta, 3))
-        return observations.precision(theta), eta + step
+        information = observations.precision(theta)
+        ratios = np.exp(np.minimum(np.log(observations.y) - eta, 300))
+        return information, eta + log_mean_step(ratios, information)
 
 
 def _half_deviance(log_ratio: Floats) -> Floats:

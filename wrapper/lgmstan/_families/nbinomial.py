@@ -12,6 +12,7 @@ from .._types import Floats
 from .base import HyperSpec, Observations
 from .counts import CountFamily, poisson_draws
 from .events import PoissonEvents, Unexplained
+from .scoring import LONGEST_STEP, log_mean_step
 
 _ROUGH_LOG_SIZES = np.log(np.geomspace(1e-4, 1e6, 16))[:, None]
 
@@ -56,14 +57,21 @@ class NegativeBinomial(CountFamily):
         return replace(events, shape_prior=PcMgamma(min(1.0, 1 / distance)))
 
     def rough_theta(self, observations: Observations, eta: Floats, variance: Floats) -> Floats:
-        fits = self.log_likelihood(observations, eta, _ROUGH_LOG_SIZES).sum(axis=1)
+        # At a level that one huge count has yet to lift, only the least size would fit.
+        ratio = np.mean(observations.y / _mean(observations, eta))
+        levels = [eta, eta + math.log(ratio)] if ratio > LONGEST_STEP else [eta]
+        rows = (self.log_likelihood(observations, level, _ROUGH_LOG_SIZES) for level in levels)
+        fits = np.max([at_level.sum(axis=1) for at_level in rows], axis=0)
         # Near the Poisson law the likelihood is flat, and the prior falls as 1/√size.
         return _ROUGH_LOG_SIZES[np.argmax(fits - _ROUGH_LOG_SIZES[:, 0] / 2)].copy()
 
     def working_data(
         self, observations: Observations, eta: Floats, theta: Floats
     ) -> tuple[Floats, Floats]:
-        mean = observations.weight * np.exp(np.clip(eta, -300, 300))
-        # Fisher scoring, whose step would overshoot from far below a count.
-        step = np.minimum(observations.y / mean - 1, 20)
-        return mean / (1 + mean * np.exp(-theta[..., :1])), eta + step
+        mean = _mean(observations, eta)
+        information = mean / (1 + mean * np.exp(-theta[..., :1]))
+        return information, eta + log_mean_step(observations.y / mean, information)
+
+
+def _mean(observations: Observations, eta: Floats) -> Floats:
+    return observations.weight * np.exp(np.clip(eta, -300, 300))

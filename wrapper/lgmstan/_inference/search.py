@@ -50,7 +50,7 @@ class Search:
                 "The posterior density is not finite at any starting point. Check the scale of the "
                 "data, and the values of fixed hyperparameters."
             )
-        return sorted((s for s in self.found if s.value > self.floor), key=lambda s: -s.value)
+        return sorted((s for s in self.found if s.value >= self.floor), key=lambda s: -s.value)
 
     def climb_plainly(self, start: dict[str, float]) -> None:
         """From the centre, from any `initial`, and from `start`."""
