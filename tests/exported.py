@@ -1,6 +1,5 @@
 """Runs an exported folder: on CmdStan, or without it so as to leave what CmdStan would."""
 
-import os
 import subprocess
 import warnings
 
@@ -45,7 +44,8 @@ def run_folder(folder, digits=17, **settings):
 
 
 def run_script(folder):
-    environment = os.environ | {"CMDSTAN": str(CmdStan().home)}
+    cmdstan = CmdStan()
+    environment = cmdstan.build_environment() | {"CMDSTAN": str(cmdstan.home)}
     done = subprocess.run(
         ["sh", folder / "run.sh"], env=environment, capture_output=True, text=True
     )

@@ -30,7 +30,7 @@ def home(tmp_path, monkeypatch):
 
 
 def executable():
-    return CmdStan().executable("poisson", lean=True)
+    return CmdStan().executable("poisson")
 
 
 def test_a_first_compile_says_its_cost_and_the_way_round(home, capsys):

@@ -378,15 +378,18 @@ def test_cmdstan_agrees_with_the_embedded_engine():
     point = [0.4, 2, 5, 1.5, 0.2, 3, 0.8, 1.1, 2]
     value, gradient = stanli.Model(mir=compiled(blocks), data={}).log_prob_grad(point)
 
-    with scratch_folder(place_to_build(CmdStan().home)) as folder:
+    cmdstan = CmdStan()
+    with scratch_folder(place_to_build(cmdstan.home)) as folder:
         library = f"functions {{\n{program_source('functions/lgmstan')}}}\n"
         (folder / "model.stan").write_text(library + blocks)
         (folder / "point.json").write_text(json.dumps({"params_r": point}))
         for command in (
-            ["make", "-C", CmdStan().home, folder / "model"],
+            ["make", "-C", cmdstan.home, folder / "model"],
             ["./model", "log_prob", "unconstrained_params=point.json", "output", "sig_figs=17"],
         ):
-            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+            done = subprocess.run(
+                command, cwd=folder, env=cmdstan.build_environment(), capture_output=True, text=True
+            )
             assert done.returncode == 0, done.stderr[-3000:]
         written = pd.read_csv(folder / "output.csv", comment="#").iloc[0]
     np.testing.assert_allclose(written, [value, *gradient], rtol=1e-8)

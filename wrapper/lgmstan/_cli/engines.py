@@ -91,11 +91,11 @@ def compile_programs(names: tuple[str, ...], force: bool) -> None:
     starts += ("gaussian_",) * ("lognormal" in names)  # which serve the logs
     wanted = [stem for stem in known if stem in (names or FAMILIES) or stem.startswith(starts)]
     for number, program in enumerate(wanted, start=1):
-        if force or not (path := cmdstan.cached(program, lean=True)):
+        if force or not (path := cmdstan.cached(program)):
             say(
                 f"Compiling {program}.stan ({number} of {len(wanted)}), which takes {COMPILE_COST}."
             )
-            path = cmdstan.compile(program, lean=True, force=force)
+            path = cmdstan.compile(program, force=force)
         click.echo(os.fsencode(path))
 
 

@@ -37,7 +37,7 @@ class CmdStanProgram:
 
     def __init__(self, cmdstan: CmdStan, problem: Problem) -> None:
         self._cmdstan, self._problem = cmdstan, problem
-        self._executable = cmdstan.executable(problem.program, lean=True)
+        self._executable = cmdstan.executable(problem.program)
         self._variables: list[str] = []  # the Stan parameter of each coordinate
         self._order: _Order | None = None
 

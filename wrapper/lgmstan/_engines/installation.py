@@ -73,20 +73,26 @@ class CmdStan:
         tbb = os.environ.get("STAN_TBB") or self.home / "stan/lib/stan_math/lib/tbb"
         return os.environ | {"PATH": f"{tbb};{os.environ.get('PATH', '')}"}
 
-    def executable(self, program: str, *, lean: bool = False) -> Path:
-        """Compiles the program if need be. A `lean` one writes its parameters alone."""
-        if path := self.cached(program, lean=lean):
+    def build_environment(self) -> dict[str, str]:
+        """CmdStan puts these flags after its own, and uses them for the program alone."""
+        flags = self._toolchain.flags if self._toolchain else ""
+        asked = os.environ.get("CXXFLAGS_PROGRAM", "")
+        return self.environment() | {"CXXFLAGS_PROGRAM": f"{flags} {asked}"}
+
+    def executable(self, program: str) -> Path:
+        """The program's lean copy, which is compiled if need be."""
+        if path := self.cached(program):
             return path
         if sys.stderr:
             print(_announcement(program), file=sys.stderr, flush=True)
-        return self.compile(program, lean=lean)
+        return self.compile(program)
 
-    def cached(self, program: str, *, lean: bool = False) -> Path | None:
+    def cached(self, program: str) -> Path | None:
         """The program as this compiler and these flags build it, if it is there and still loads.
 
         A container's image may have a read-only cache, and no compiler. Then any build will do.
         """
-        name = self._file_name(program, lean)
+        name = self._file_name(program)
         pattern = name if self._toolchain else f"{name.rpartition('-')[0]}-*"
         for folder in (_programs_cache(), _writable(_programs_cache())):
             with suppress(OSError):
@@ -95,18 +101,18 @@ class CmdStan:
                         return path
         return None
 
-    def compile(self, program: str, *, lean: bool = False, force: bool = False) -> Path:
+    def compile(self, program: str, *, force: bool = False) -> Path:
         """Of several processes, one compiles and the rest wait."""
         from filelock import FileLock
 
-        path = _writable(_programs_cache()) / self._file_name(program, lean)
+        path = _writable(_programs_cache()) / self._file_name(program)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with FileLock(path.with_suffix(".lock")):
                 if self._load_fault(path):
                     path.unlink(missing_ok=True)  # or the new file would take its mode
                 if force or not path.exists():
-                    self._build(program, path, lean)
+                    self._build(program, path)
         except (CommandFailed, OSError) as error:
             raise EngineError(f"CmdStan could not compile {program}: {error}") from None
         if fault := self._load_fault(path):
@@ -117,8 +123,8 @@ class CmdStan:
     def _toolchain(self) -> Toolchain | None:
         return find_toolchain(self.home, self.environment())
 
-    def _file_name(self, program: str, lean: bool) -> str:
-        source = _digest(self.home, self.version, platform.machine(), lean, program_source(program))
+    def _file_name(self, program: str) -> str:
+        source = _digest(self.home, self.version, platform.machine(), program_source(program))
         return f"{Path(program).name}-{source}-{_digest(self._toolchain)}{_SUFFIX}"
 
     def _load_fault(self, path: Path) -> str | None:
@@ -129,19 +135,14 @@ class CmdStan:
             return str(error)
         return None
 
-    def _build(self, program: str, destination: Path, lean: bool) -> None:
+    def _build(self, program: str, destination: Path) -> None:
         with scratch_folder(place_to_build(self.home)) as folder:
             source = folder / f"{Path(program).name}.stan"
             code, target = source.with_suffix(".hpp"), source.with_suffix(_SUFFIX)
-            text = program_source(program)
-            source.write_text(lean_stan(text) if lean else text, encoding="utf-8")
-            environment = self.environment() | {"TMPDIR": str(folder)}
-            # CmdStan puts these flags after its own, and uses them for the program alone.
-            flags = self._toolchain.flags if self._toolchain else ""
-            environment["CXXFLAGS_PROGRAM"] = f"{flags} {os.environ.get('CXXFLAGS_PROGRAM', '')}"
-            if lean:
-                run_commands([[make_command(), code.as_posix()]], self.home, environment)
-                code.write_text(lean_cpp(code.read_text(encoding="utf-8")), encoding="utf-8")
+            source.write_text(lean_stan(program_source(program)), encoding="utf-8")
+            environment = self.build_environment() | {"TMPDIR": str(folder)}
+            run_commands([[make_command(), code.as_posix()]], self.home, environment)
+            code.write_text(lean_cpp(code.read_text(encoding="utf-8")), encoding="utf-8")
             run_commands([[make_command(), target.as_posix()]], self.home, environment)
             with written_atomically(destination) as partial:
                 shutil.copy(target, partial)
