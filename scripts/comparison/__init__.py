@@ -1,0 +1,1 @@
+"""CmdStan beside the embedded engine, on every Stan program."""
