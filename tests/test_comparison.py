@@ -1,13 +1,23 @@
 """scripts/compare_engines: that it leaves no program out, and that it can tell a difference."""
 
+import numpy as np
 import pytest
 
-from comparison.cases import FITS, SHAPES, VOXELS, programs_without_a_case, shape
+from comparison.cases import (
+    FITS,
+    SHAPES,
+    VOXELS,
+    program_of,
+    programs_without_a_case,
+    route_of,
+    shape,
+)
 from comparison.checks import (
     Gaps,
     density_gap,
     posterior_gaps,
     recorded_runs,
+    released_gaps,
     require_program,
     short_runs,
 )
@@ -18,9 +28,9 @@ def test_every_tuned_program_has_a_case():
     assert programs_without_a_case() == []
 
 
-@pytest.mark.parametrize("program", FITS)
-def test_each_fit_runs_its_program(program):
-    require_program(program, short_runs(FITS[program]()))
+@pytest.mark.parametrize("case", FITS)
+def test_each_fit_runs_its_program(case):
+    require_program(program_of(case), short_runs(FITS[case](), route_of(case)))
 
 
 @pytest.mark.parametrize("program", VOXELS)
@@ -52,3 +62,8 @@ def test_another_centre_or_spread_is_told_apart():
 @pytest.mark.parametrize("predictor", SHAPES)
 def test_the_engines_agree_on_the_density_for_each_shape_of_data(predictor):
     assert density_gap(short_runs(shape(predictor, "poisson"))) < 1e-8
+
+
+@pytest.mark.cmdstan
+def test_cmdstan_takes_released_data_files():
+    assert np.max(released_gaps("poisson")) < 1e-8

@@ -1,5 +1,6 @@
 """Runs a case on both engines, and measures how far apart they are."""
 
+import json
 import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -18,8 +19,13 @@ from exported import run_script
 from lgmstan._engines import Chains, Engine, NutsSettings, StanDensity, choose_engine
 from lgmstan._engines.cmdstan import CmdStanProgram
 from lgmstan._engines.installation import CmdStan
+from lgmstan._inference.plan import forcing
+from lgmstan._stan.data import Problem
+from lgmstan._stan.programs import RETIRED_PROGRAMS
+from lgmstan._types import Floats
+from test_data_files import STORED, with_empty_entries
 
-from .cases import FITS, SHAPES, VOXELS, Call, shape
+from .cases import FITS, SHAPES, VOXELS, Call, program_of, route_of, shape
 
 _FULL_RUN: Call = {"draws": 2000, "seed": 1}
 _SHORT_RUN: Call = {"chains": 2, "warmup": 20, "draws": 10, "target_accept": 0.8, "seed": 1}
@@ -60,13 +66,13 @@ def recorded_runs(engine: str) -> Iterator[list[Run]]:
         yield runs
 
 
-def _sample(call: Call, engine: str) -> tuple[lgmstan.Fit, list[Run]]:
-    with recorded_runs(engine) as runs:
+def _sample(call: Call, engine: str, route: str | None = None) -> tuple[lgmstan.Fit, list[Run]]:
+    with recorded_runs(engine) as runs, forcing(route):
         return lgmstan.fit(**call, method="nuts", engine=engine, progress=False), runs
 
 
-def short_runs(call: Call) -> list[Run]:
-    return _sample(call | _SHORT_RUN, "embedded")[1]
+def short_runs(call: Call, route: str = "rows") -> list[Run]:
+    return _sample(call | _SHORT_RUN, "embedded", route)[1]
 
 
 def require_program(program: str, runs: Iterable[Run]) -> None:
@@ -75,16 +81,34 @@ def require_program(program: str, runs: Iterable[Run]) -> None:
         raise LookupError(f"The case for {program} sampled {sorted(sampled)}. Choose another.")
 
 
-def density_gap(runs: Iterable[Run]) -> float:
-    """At the start of each chain. It is NaN where either engine gives no density."""
-    gaps = []
-    for run in runs:
-        points = np.hstack(list(run.settings.starts.values()))
-        programs = run.density.program, CmdStanProgram(CmdStan(), run.density.problem)
-        for results in zip(*(program.evaluate(points) for program in programs), strict=True):
-            expected, found = (np.hstack(result or [np.nan]) for result in results)
-            gaps.append(np.max(np.abs(found - expected) / np.maximum(1, np.abs(expected))))
+def _gap_at(points: Floats, density: StanDensity, for_cmdstan: Problem) -> float:
+    """It is NaN where either engine gives no density."""
+    gaps, programs = [], (density.program, CmdStanProgram(CmdStan(), for_cmdstan))
+    for results in zip(*(program.evaluate(points) for program in programs), strict=True):
+        expected, found = (np.hstack(result or [np.nan]) for result in results)
+        gaps.append(np.max(np.abs(found - expected) / np.maximum(1, np.abs(expected))))
     return float(np.max(gaps))
+
+
+def density_gap(runs: Iterable[Run]) -> float:
+    """At the start of each chain."""
+    gaps = [
+        _gap_at(np.hstack(list(run.settings.starts.values())), run.density, run.density.problem)
+        for run in runs
+    ]
+    return float(np.max(gaps))
+
+
+def released_gaps(program: str) -> list[float]:
+    """For each stored data file. CmdStan gets it as it was written, without any later entries."""
+    gaps = []
+    for case in (case for case in STORED.values() if case["program"] == program):
+        written, filled = (
+            Problem(program, json.dumps(data), rows=0)
+            for data in (case["data"], with_empty_entries(program, case["data"]))
+        )
+        gaps.append(_gap_at(np.array(case["points"]), StanDensity(filled), written))
+    return gaps
 
 
 def _summary(result: lgmstan.Fit) -> pd.DataFrame:
@@ -103,13 +127,18 @@ def posterior_gaps(found: lgmstan.Fit, expected: lgmstan.Fit) -> Gaps:
     )
 
 
-def _tuned(program: str) -> Gaps:
-    call = FITS[program]() | _FULL_RUN
-    expected, runs = _sample(call, "embedded")
+def _tuned(case: str) -> Gaps:
+    call, program, route = FITS[case]() | _FULL_RUN, program_of(case), route_of(case)
+    expected, runs = _sample(call, "embedded", route)
     require_program(program, runs)  # before minutes go into compiling another
-    found, runs = _sample(call, "cmdstan")
+    found, runs = _sample(call, "cmdstan", route)
     require_program(program, runs)
-    return replace(posterior_gaps(found, expected), density=density_gap(runs))
+    density = np.max([density_gap(runs), *released_gaps(program)])
+    return replace(posterior_gaps(found, expected), density=float(density))
+
+
+def _retired(program: str) -> Gaps:
+    return Gaps(float(np.max(released_gaps(program))))
 
 
 def _voxel(program: str) -> Gaps:
@@ -132,7 +161,8 @@ def _standalone(name: str) -> Gaps:
 
 
 CHECKS: dict[str, Callable[[], Gaps]] = {
-    **{program: partial(_tuned, program) for program in FITS},
+    **{case: partial(_tuned, case) for case in FITS},
+    **{program: partial(_retired, program) for program in RETIRED_PROGRAMS},
     **{program: partial(_voxel, program) for program in VOXELS},
     **{f"shapes/{family}": partial(_shapes, family) for family in ("poisson", "gaussian")},
     **{f"standalone/{name}": partial(_standalone, name) for name in standalone_examples.NAMES},
