@@ -13,7 +13,7 @@ WAVE = np.sin(TIMES / 4) + np.random.default_rng(0).normal(0, 0.5, 40)
 
 @pytest.mark.parametrize(
     ("model", "of_t", "of_y"),
-    [("rw1", 1e68, 1), ("rw1", 1, 1e34), ("ar1", 1, 1e-34), ("rw2", 1e90, 1), ("rw2", 1, 1e-69)],
+    [("rw1", 1e90, 1), ("rw1", 1, 1e69), ("ar1", 1, 1e-69), ("rw2", 1e90, 1), ("rw2", 1, 1e-69)],
 )
 def test_units_just_inside_the_limits_change_nothing(model, of_t, of_y):
     def fitted(t, y):
@@ -28,8 +28,8 @@ def test_units_just_inside_the_limits_change_nothing(model, of_t, of_y):
 @pytest.mark.parametrize(
     ("formula", "of_t", "of_y", "message"),
     [
-        ("y ~ f(t, model='rw1')", 1e90, 1, "an sd of 't' would be about 1e-45"),
-        ("y ~ f(t, model='ar1')", 1, 1e45, "the noise sd beside 't' would be about 1e45"),
+        ("y ~ f(t, model='rw2')", 1e90, 1e-30, "an sd of 't' would be about 1e-16"),
+        ("y ~ f(t, model='ar1')", 1, 1e80, "the noise sd beside 't' would be about 1e80"),
         ("y ~ f(t, model='rw2')", 1, 1e-99, "the noise sd beside 't'"),
         ("y ~ f(t, model='rw2')", 1e-200, 1, "steps of 't' are too small"),
         ("y ~ t", 1e90, 1e-90, "the coefficient 't' would be about 1e-181"),

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._columns import LARGEST_VALUE
 from .._errors import InputError
-from .._families import Family, Observations
+from .._families import Observations
 from .._priors.transforms import IDENTITY
 from .._types import Floats
 from .predictor import Predictor
@@ -18,7 +18,6 @@ from .terms import Term, TermRows
 _MOST_DECADES = 140  # its precision is its square
 _MOST_DECADES_BETWEEN_SLOPES = 50  # a covariance's determinant multiplies several
 _MOST_DECADES_IN_A_FIELD = 70
-_MOST_DECADES_IN_A_CHAIN = 35  # of a Gaussian model with an rw1 or ar1
 
 
 def refuse_beyond_precision(
@@ -46,28 +45,24 @@ def refuse_beyond_precision(
         if has_units and name == family.predictors[0]:
             eta = _decades(values - rows.offset - np.median(values - rows.offset))
             noise = eta + _decades(observations.weight) / 2
-        _check_predictor(family, predictor, rows, eta=eta, noise=noise)
+        _check_predictor(predictor, rows, eta=eta, noise=noise)
 
 
-def _check_predictor(
-    family: Family, predictor: Predictor, rows: Rows, *, eta: float, noise: float
-) -> None:
+def _check_predictor(predictor: Predictor, rows: Rows, *, eta: float, noise: float) -> None:
     """`eta` and `noise` are the natural sizes of η and of the noise sd, in powers of ten."""
     for name, column in zip(predictor.design.names, rows.design.T, strict=True):
         _require_within(_MOST_DECADES, eta - _decades(column), f"the coefficient {name!r}")
     for term in predictor.terms:
-        is_chain = family.is_conjugate and term.spec.model in ("rw1", "ar1")
         if term.structure:
-            most = _MOST_DECADES_IN_A_CHAIN if is_chain else _MOST_DECADES_IN_A_FIELD
-            _require_within(most, noise, f"the noise sd beside {term.name!r}")
-        most = _MOST_DECADES_IN_A_CHAIN if is_chain else _MOST_DECADES
-        _check_sds(term, rows.terms[term.name], eta, most)
+            _require_within(_MOST_DECADES_IN_A_FIELD, noise, f"the noise sd beside {term.name!r}")
+        _check_sds(term, rows.terms[term.name], eta)
 
 
-def _check_sds(term: Term, rows: TermRows, eta: float, most: int) -> None:
+def _check_sds(term: Term, rows: TermRows, eta: float) -> None:
     sizes = [_decades(column) for column in rows.loading.T]
     for size in sizes:
-        _require_within(most, eta - size - math.log10(term.spread), f"an sd of {term.name!r}")
+        decades = eta - size - math.log10(term.spread)
+        _require_within(_MOST_DECADES, decades, f"an sd of {term.name!r}")
     ratio = f"the ratio of two sds of {term.name!r}"
     _require_within(_MOST_DECADES_BETWEEN_SLOPES, max(sizes) - min(sizes), ratio)
 
