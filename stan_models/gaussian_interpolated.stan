@@ -17,8 +17,9 @@ data {
   array[Y] int<lower=1> mixing_constants;       // how many each has
   vector[sum(mixing_constants)] mixing_constant;  // see pc_mixing_log_prior
 
-  // The parts are functions of the place metric * (theta - origin).
+  // The parts are functions of a place, which levels off as an entry of theta passes its limit.
   int<lower=1> D;
+  vector[H] limit;
   vector[H] origin;
   matrix[D, H] metric;
   int<lower=1> K;
@@ -48,7 +49,7 @@ transformed parameters {
   }
 }
 model {
-  vector[D] place = metric * (theta - origin);
+  vector[D] place = metric * (theta - log1p_exp(theta - limit) - origin);
   vector[K] squares = square(centres[ : , 1] - place[1]);
   for (d in 2 : D) {
     squares += square(centres[ : , d] - place[d]);

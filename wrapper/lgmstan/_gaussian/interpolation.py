@@ -3,6 +3,7 @@
 See docs/algebra.md#interpolation.
 """
 
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -26,11 +27,23 @@ def _with_ones(points: Floats) -> Floats:
     return np.column_stack([np.ones(len(points)), points])
 
 
-class Interpolant:
-    """For each column of `values`: a linear trend, plus a radial basis function at each centre.
+@dataclass(frozen=True)
+class Chart:
+    """Takes θ to points in units of the distance over which the functions bend.
 
-    Points are in units of the distance over which the functions bend.
+    They level off as an entry passes its limit, and so does the chart: a long tail needs no centres.
     """
+
+    limits: Floats
+    origin: Floats
+    metric: Floats
+
+    def __call__(self, theta: Floats) -> Floats:
+        return -(np.logaddexp(-theta, -self.limits) + self.origin) @ self.metric
+
+
+class Interpolant:
+    """For each column of `values`: a linear trend, plus a radial basis function at each centre."""
 
     def __init__(self, centres: Floats, values: Floats) -> None:
         self.centres, self.values = centres, values

@@ -35,8 +35,13 @@ class Given:
         return self.log_volume - self.factor[:, -1, -1] ** 2 / 2
 
     @property
+    def log_determinants(self) -> Floats:
+        """The part of the log likelihood that the response does not touch."""
+        return self.log_volume - self.log_diagonal[:, :-1].sum(axis=1)
+
+    @property
     def log_likelihood(self) -> Floats:
-        return self.log_profile - self.log_diagonal[:, :-1].sum(axis=1)
+        return self.log_determinants - self.factor[:, -1, -1] ** 2 / 2
 
     def take(self, rows: Ints) -> Self:
         return type(self)(self.log_volume[rows], self.factor[rows])

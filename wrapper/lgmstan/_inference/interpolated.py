@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from .._coordinates.theta import working_log_prior
 from .._engines import StanDensity
-from .._gaussian.interpolation import Interpolant
+from .._gaussian.interpolation import Chart, Interpolant
 from .._gaussian.marginal import Given, Marginal
 from .._stan.data import Problem
 from .._stan.interpolated_data import interpolated_problem
@@ -18,29 +19,42 @@ from .._types import Floats
 from .marginal import MarginalDensity, MarginalSpace
 from .modes import Landscape
 
-# In log density and in the coefficients' sds, where the depth is 0.
+# In log density and in the coefficients' sds. It moves no posterior mean by more sds than this.
 _TOLERANCE, _TOLERANCE_OF_WEIGHTS = 0.01, 1e-3
 _TEMPERATURE = 4  # the tolerance grows by a factor of e with so much depth
 _DEPTH = 11  # with 1 more for each dimension, a normal law has under 1e-5 of its mass deeper
-_LONGEST_SCALE, _SCALE_IN_SDS = 4.0, 15  # of the basis functions
+_LONGEST_SCALE, _SCALE_IN_SDS = 8.0, 25  # of the basis functions
 _JOINT_STRETCH = 4  # as all precisions grow together, the features are nearly linear
+_PROBES, _NO_LIMIT = np.array([-7, 0, 7, 14]), 500.0  # in θ
 _WALKERS, _STEPS, _LEAST_ROUNDS = 150, 3, 3  # for each dimension; for each round
 _CHECKED, _MOST_CENTRES = 16, 1200
 
 
+@np.errstate(all="ignore")
+def _saturation(marginal: Marginal, modes: Floats, position: int) -> float:
+    """The log precision past which a term, or the noise, has under one effective parameter."""
+    step = np.eye(modes.shape[1])[position]
+    probes = (modes[:, None] + np.outer(_PROBES, step)).reshape(-1, len(step))
+    low, high = marginal.given(np.vstack([probes, probes + step])).log_determinants.reshape(2, -1)
+    # Far out, the effective parameters fall as the variance does.
+    counts = (2 * (high - low) / (1 - np.exp(-1))).reshape(len(modes), -1)
+    limits = probes[:, position].reshape(counts.shape) + np.log(counts)
+    return float(np.max(limits[counts > 1e-3], initial=modes[:, position].min() + _PROBES[0]))
+
+
 @dataclass(frozen=True)
 class Surface:
-    """`Marginal.given`, interpolated as a function of the place (θ - origin) @ metric."""
+    """`Marginal.given`, interpolated."""
 
     marginal: Marginal
-    origin: Floats
-    metric: Floats
+    chart: Chart
     interpolant: Interpolant
 
     @classmethod
     def around(cls, landscape: Landscape[MarginalDensity]) -> Self:
         """Exact at the modes alone."""
         space, hypers = landscape.density.space, landscape.model.hypers
+        theta = space.theta(np.array([mode.point for mode in landscape.modes]))
         sds = np.max([landscape.theta_sds(mode) for mode in landscape.modes], axis=0)[hypers.free]
         metric = np.eye(len(hypers.entries))[:, hypers.free] / np.minimum(
             _SCALE_IN_SDS * sds, _LONGEST_SCALE
@@ -49,30 +63,33 @@ class Surface:
             *range(hypers.strata.start, hypers.strata.stop),
             *(span.start for span in hypers.terms.values()),
         ]
+        limits = np.full(len(hypers.entries), _NO_LIMIT)
+        for position in set(precisions) & set(hypers.free):
+            limits[position] = _saturation(space.marginal, theta, position)
         if set(precisions) <= set(hypers.free):
-            joint = metric[precisions].sum(axis=0)
+            joint = special.expit(limits - theta[0])[precisions] @ metric[precisions]
             metric -= (1 - 1 / _JOINT_STRETCH) * np.outer(metric @ joint, joint) / (joint @ joint)
-        theta = space.theta(np.array([mode.point for mode in landscape.modes]))
-        interpolant = Interpolant((theta - theta[0]) @ metric, space.marginal.given(theta).features)
-        return cls(space.marginal, theta[0], metric, interpolant)
-
-    def places(self, theta: Floats) -> Floats:
-        return (theta - self.origin) @ self.metric
+        chart = Chart(limits, np.minimum(theta[0], limits), metric)
+        return cls(
+            space.marginal, chart, Interpolant(chart(theta), space.marginal.given(theta).features)
+        )
 
     @np.errstate(all="ignore")
     def given(self, theta: Floats) -> Given:
-        return Given.from_features(self.interpolant(self.places(theta)))
+        return Given.from_features(self.interpolant(self.chart(theta)))
 
     @np.errstate(all="ignore")
     def checked(self, theta: Floats, depths: Floats, count: int) -> tuple[float, Self]:
-        """The worst weighted error at the least sure of these θ; and the surface, exact there."""
-        places, importance = self.places(theta), np.exp(-np.maximum(depths, 0) / _TEMPERATURE)
+        """The root mean square error at the least sure of these θ; and the surface, exact there."""
+        places, importance = self.chart(theta), np.exp(-np.maximum(depths, 0) / _TEMPERATURE)
         chosen = self.interpolant.least_sure(places, importance, count)
         exact, guess = self.marginal.given(theta[chosen]), self.given(theta[chosen])
         is_known = np.isfinite(exact.features).all(axis=1)
         errors = np.where(is_known, exact.distance(guess), np.inf) * importance[chosen]
         extended = self.interpolant.extended(places[chosen[is_known]], exact.features[is_known])
-        return float(np.nan_to_num(errors, nan=np.inf).max()), replace(self, interpolant=extended)
+        return float(np.nan_to_num(np.sqrt(np.mean(errors**2)), nan=np.inf)), replace(
+            self, interpolant=extended
+        )
 
 
 @dataclass(frozen=True)
@@ -86,15 +103,9 @@ class InterpolatedSpace(MarginalSpace):
         return self.surface.given(theta)
 
     def problem(self) -> Problem:
-        surface = self.surface
+        chart, interpolant = self.surface.chart, self.surface.interpolant
         return interpolated_problem(
-            self.model,
-            self.coordinates,
-            self.aids,
-            surface.interpolant,
-            surface.origin,
-            surface.metric,
-            self.box,
+            self.model, self.coordinates, self.aids, chart, interpolant, self.box
         )
 
     def holds(self, points: Floats) -> bool:
@@ -102,7 +113,7 @@ class InterpolatedSpace(MarginalSpace):
         theta, heights = self.theta(points), MarginalDensity(self).values(points)
         error = self.surface.checked(theta, heights.max() - heights, _CHECKED)[0]
         # The draws are far more than the walkers, and reach into every gap between the centres.
-        return error < 3 * _TOLERANCE and bool(
+        return error < 2 * _TOLERANCE and bool(
             np.all((self.box[0] <= theta) & (theta <= self.box[1]))
         )
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._coordinates.aids import Aids
 from .._coordinates.coordinates import Coordinates
-from .._gaussian.interpolation import Interpolant
+from .._gaussian.interpolation import Chart, Interpolant
 from .._gaussian.marginal import Given
 from .._latent.mixing import PcMixing
 from .._model import Model
@@ -16,12 +16,11 @@ def interpolated_problem(
     model: Model,
     coordinates: Coordinates,
     aids: Aids,
+    chart: Chart,
     interpolant: Interpolant,
-    origin: Floats,
-    metric: Floats,
     box: Floats,
 ) -> Problem:
-    """`interpolant` gives the features of `Given` at (θ - origin) @ metric."""
+    """`interpolant` gives the features of `Given` on the chart."""
     mixing = {
         position + 1: entry.prior.stan_constants
         for position, entry in enumerate(model.hypers.entries)
@@ -33,9 +32,10 @@ def interpolated_problem(
         "mixing_theta": list(mixing),
         "mixing_constants": [len(constants) for constants in mixing.values()],
         "mixing_constant": np.concatenate([[], *mixing.values()]),
-        "D": metric.shape[1],
-        "origin": origin,
-        "metric": metric.T,
+        "D": chart.metric.shape[1],
+        "limit": chart.limits,
+        "origin": chart.origin,
+        "metric": chart.metric.T,
         "K": len(interpolant.centres),
         "centres": interpolant.centres,
         "basis_weight": (interpolant.weights @ to_parts).T,
