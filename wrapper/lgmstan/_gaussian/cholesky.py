@@ -29,11 +29,11 @@ class Cholesky:
             if entries.shape[1] * (layer.before.size**3 + _COST_OF_A_CALL) < _COST_OF_A_LAYER:
                 tail = layer.before
                 break
-            pivots, links = entries[layer.pivots], entries[layer.links]
-            multipliers = links / pivots[layer.link_node]
+            pivots, links = entries.take(layer.pivots, axis=0), entries.take(layer.links, axis=0)
+            multipliers = links / pivots.take(layer.link_node, axis=0)
             products = multipliers.take(layer.pairs[0], axis=0)
             products *= links.take(layer.pairs[1], axis=0)
-            kept, entries = entries[layer.carry[0]], -(layer.update @ products)
+            kept, entries = entries.take(layer.carry[0], axis=0), -(layer.update @ products)
             entries[layer.carry[1]] += kept
             self.steps.append((layer, pivots[..., None], multipliers[..., None]))
         is_dense = tail.size**2 <= max(_CELLS_FOR_EACH_ENTRY * len(tail.row), 300**2)
@@ -45,15 +45,17 @@ class Cholesky:
         """M⁻¹ right. Standard normal `noise` makes it a draw with the covariance M⁻¹."""
         partial = []
         for layer, pivots, multipliers in self.steps:
-            part = right[layer.nodes]
-            right = right[layer.rest] - times(layer.to_rest, multipliers * part[layer.link_node])
+            part = right.take(layer.nodes, axis=0)
+            pulls = multipliers * part.take(layer.link_node, axis=0)
+            right = right.take(layer.rest, axis=0) - times(layer.to_rest, pulls)
             if noise is not None:
                 part += np.sqrt(pivots) * noise[: len(part)]
                 noise = noise[len(part) :]
             partial.append(part / pivots)
         known = self.tail.solve(right, noise) if len(right) else right
         for layer, _, multipliers in reversed(self.steps):
-            part = partial.pop() - times(layer.to_nodes, multipliers * known[layer.link_rest])
+            pulls = multipliers * known.take(layer.link_rest, axis=0)
+            part = partial.pop() - times(layer.to_nodes, pulls)
             rest, known = known, np.empty((len(part) + len(known), *part.shape[1:]))
             known[layer.nodes], known[layer.rest] = part, rest
         return known

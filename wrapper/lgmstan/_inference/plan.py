@@ -30,6 +30,7 @@ from .pooled import without_funnel
 from .series import by_series
 from .skew import unskewed
 from .space import CrossedSpace, Space
+from .surface import Surface
 from .variances import Variances
 
 # Where θ alone is moved.
@@ -80,6 +81,16 @@ class _Case:
     def rows(self) -> Landscape[StanDensity]:
         return survey(self.pilot, self.start)
 
+    @cached_property
+    def factored(self) -> Landscape[MarginalDensity] | None:
+        space = self.marginal_space()
+        return find_modes(space, MarginalDensity(space), self.start) if space else None
+
+    @cached_property
+    def surface(self) -> Surface:
+        assert self.factored
+        return Surface(self.factored)
+
     def marginal_space(self) -> MarginalSpace | None:
         """None where, as the noise or a term vanishes, too many digits would be lost."""
         model, coordinates = self.model, self.pilot.without_effects
@@ -120,6 +131,7 @@ class _Route:
     pays: Callable[[_Case], bool]
     survey: Callable[[_Case], Landscape[Any] | None]
     basins: Callable[[Landscape[StanDensity]], Basins] = _basins
+    tries: int = 1  # a surface learns from the draws that showed its fault
 
 
 def _always(case: _Case) -> bool:
@@ -165,11 +177,6 @@ def _nest_survey(case: _Case) -> Landscape[StanDensity] | None:
     return find_modes(space, StanDensity(space.problem()), case.start) if space else None
 
 
-def _factor_survey(case: _Case) -> Landscape[MarginalDensity] | None:
-    space = case.marginal_space()
-    return find_modes(space, MarginalDensity(space), case.start) if space else None
-
-
 def _factor_pays(case: _Case) -> bool:
     is_small = _integrating_pays(case) and case.free <= _LARGEST_DIFFERENCED
     return is_small and case.marginal.work <= _MOST_WORK
@@ -188,13 +195,14 @@ def _surface_pays(case: _Case) -> bool:
 
 
 def _surface_survey(case: _Case) -> Landscape[StanDensity] | None:
-    landscape = _factor_survey(case)
-    return interpolated(landscape) if landscape else None
+    return interpolated(case.factored, case.surface) if case.factored else None
 
 
 def _weights_by_surface(case: _Case) -> Landscape[MarginalDensity] | None:
-    landscape = _factor_survey(case)
-    return replace(landscape, density=InterpolatedDensity(landscape)) if landscape else None
+    exact = case.factored
+    return (
+        replace(exact, density=InterpolatedDensity(exact.density, case.surface)) if exact else None
+    )
 
 
 def _crossed_applies(case: _Case) -> bool:
@@ -246,7 +254,7 @@ _CROSSED = _Route(_crossed_applies, _crossed_pays, _crossed_survey)
 ROUTES: dict[str, dict[str, _Route]] = {
     "nuts": {
         "marginal": _NEST,
-        "interpolated": _Route(_surface_applies, _surface_pays, _surface_survey),
+        "interpolated": _Route(_surface_applies, _surface_pays, _surface_survey, tries=3),
         "pooled": _Route(
             lambda case: suits_pooled_program(case.model), _always, _ROWS.survey, without_funnel
         ),
@@ -263,7 +271,7 @@ ROUTES: dict[str, dict[str, _Route]] = {
             lambda case: _factor_pays(case) and case.marginal.work > _WORK_FOR_EACH_DRAW,
             _weights_by_surface,
         ),
-        "marginal": _Route(_is_integrable, _factor_pays, _factor_survey),
+        "marginal": _Route(_is_integrable, _factor_pays, lambda case: case.factored),
         "crossed": _CROSSED,
         "rows": _ROWS,
     },
@@ -278,15 +286,16 @@ def plans(
     case, forced = _Case(model, start), _forced.get() if may_be_forced else None
     for name, route in ROUTES[method].items():
         is_taken = forced in (None, name) and route.applies(case) and (forced or route.pays(case))
-        if not (is_taken and (landscape := route.survey(case))):
-            continue
-        if method != "nuts":
-            work = case.marginal.work if isinstance(landscape.density, MarginalDensity) else 0
-            yield Plan(
-                name, landscape, [], float(np.clip(work / _WORK_FOR_EACH_DRAW, 1, _MOST_SHARING))
-            )
-        elif basins := route.basins(landscape):
-            yield Plan(name, landscape, basins)
+        for _ in range(route.tries if is_taken else 0):
+            if not (landscape := route.survey(case)):
+                break
+            if method != "nuts":
+                work = case.marginal.work if isinstance(landscape.density, MarginalDensity) else 0
+                yield Plan(
+                    name, landscape, [], min(max(work / _WORK_FOR_EACH_DRAW, 1), _MOST_SHARING)
+                )
+            elif basins := route.basins(landscape):
+                yield Plan(name, landscape, basins)
     raise LookupError(f"The route {forced!r} of {method} does not apply, or gave up.")
 
 

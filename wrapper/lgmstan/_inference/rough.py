@@ -5,10 +5,12 @@ import numpy as np
 from .._model import Model, Parameters
 from .._threads import using_cores
 from .importance import Proposal, resampled
+from .interpolated import InterpolatedDensity
 from .marginal import MarginalDensity
 from .plan import plans
 
 _MOST_WEIGHED = 12  # coordinates; with more, a few hundred weights are mostly noise
+_TOLERANCE = 0.05  # about the Monte Carlo error of so few
 
 
 @using_cores()
@@ -16,6 +18,8 @@ def rough_draws(model: Model, count: int, rng: np.random.Generator) -> Parameter
     """By importance sampling in few dimensions, and else from the normal law at the mode."""
     landscape = next(plans(model, "laplace", {}, may_be_forced=False)).landscape
     space, density = landscape.space, landscape.density
+    if isinstance(density, InterpolatedDensity):
+        density.tolerance = _TOLERANCE
     if space.size <= _MOST_WEIGHED:
         sample = Proposal.at(landscape.modes).sample(density, count, rng)
         points, chosen = sample.points, resampled(sample.weights, count, rng)

@@ -13,6 +13,7 @@ from .space import Space
 from .variances import Collapsed, Variances
 
 REACH = 30.0  # a summit this far below the highest log density cannot matter
+_SAME_HILL = 0.3  # in θ, and in log density
 _MOST_PATTERNS, _MOST_ROUNDS = 64, 5
 # Falling by no more than this factor at a time, a variance cannot leap its mode for the prior's.
 _STRIDE, _MOST_STRIDES = np.exp(-2), 10
@@ -94,12 +95,19 @@ class Search:
         for _ in range(_MOST_STRIDES):
             ceiling = summit.point + stride
             floor = self.floor - np.log(summit.sds).sum()
-            summit = self._at(climb(summit.density, summit.point, ceiling=ceiling, floor=floor))
-            is_vanishing = self.collapsed_at(summit).intersection(positions)
-            if is_vanishing or not np.isclose(summit.point, ceiling).any():
+            summit = self._at(
+                climb(summit.density, summit.point, least_gain=1e-3, ceiling=ceiling, floor=floor)
+            )
+            is_held = np.isclose(summit.point, ceiling).any()
+            if not is_held or self.collapsed_at(summit).intersection(positions):
                 break
-        if summit.value > self.floor - REACH:
+        is_known = any(self._is_beside(summit, other) for other in self.found)
+        if summit.value > self.floor - REACH * is_held and not is_known:
             self._climb(summit.point)
+
+    def _is_beside(self, summit: Summit, other: Summit) -> bool:
+        gap = self.space.theta(summit.point) - self.space.theta(other.point)
+        return bool(np.abs(gap).max() < _SAME_HILL and abs(other.value - summit.value) < _SAME_HILL)
 
     def _climb(self, start: Floats) -> Summit:
         summit = self._at(start)

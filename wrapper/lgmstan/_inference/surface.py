@@ -1,0 +1,94 @@
+"""A Gaussian model's likelihood of θ, interpolated between exact factorisations.
+
+See docs/algebra.md#interpolation. Depth is how far a log density lies below the heaviest mode's.
+"""
+
+import numpy as np
+from scipy import special
+
+from .._gaussian.interpolation import Chart, Interpolant
+from .._gaussian.marginal import Given, Marginal
+from .._types import Floats
+from .marginal import MarginalDensity
+from .modes import Landscape
+
+TEMPERATURE = 4  # an error counts for less, by a factor of e, with so much depth
+_LONGEST_SCALE, _SCALE_IN_SDS = 8.0, 25  # of the basis functions
+_JOINT_STRETCH = 4  # as all precisions grow together, the features are nearly linear
+_PROBES, _NO_LIMIT = np.array([-7, 0, 7, 14]), 500.0  # in θ
+_LEAST_CHECKED = 16
+
+
+class Surface:
+    """`Marginal.given`, which starts exact at the modes alone and is refined by each check."""
+
+    def __init__(self, landscape: Landscape[MarginalDensity]) -> None:
+        space = landscape.density.space
+        theta = space.theta(np.array([mode.point for mode in landscape.modes]))
+        self.marginal, self.chart = space.marginal, _chart(landscape, theta)
+        self.interpolant = Interpolant(self.chart(theta), self.marginal.given(theta).features)
+        self._least, self._greatest = theta.min(axis=0), theta.max(axis=0)
+
+    def __len__(self) -> int:
+        return len(self.interpolant.centres)
+
+    @property
+    def box(self) -> Floats:
+        """Twice as wide in each θ as the points that have been offered for checks."""
+        margin = (self._greatest - self._least) / 2
+        return np.array([self._least - margin, self._greatest + margin])
+
+    @np.errstate(all="ignore")
+    def given(self, theta: Floats) -> Given:
+        return Given.from_features(self.interpolant(self.chart(theta)))
+
+    @np.errstate(all="ignore")
+    def check(self, theta: Floats, depths: Floats, count: int = 0) -> float:
+        """The root mean square error at the least sure of these θ, where it is then made exact.
+
+        It is in log density and in the coefficients' sds.
+        """
+        places, importance = self.chart(theta), np.exp(-np.maximum(depths, 0) / TEMPERATURE)
+        chosen = self.interpolant.least_sure(places, importance, max(count, _LEAST_CHECKED))
+        exact = self.marginal.given(theta[chosen])
+        is_known = np.isfinite(exact.features).all(axis=1)
+        errors = np.where(is_known, exact.distance(self.given(theta[chosen])), np.inf)
+        self.interpolant = self.interpolant.extended(
+            places[chosen[is_known]], exact.features[is_known]
+        )
+        self._least = np.minimum(self._least, theta.min(axis=0))
+        self._greatest = np.maximum(self._greatest, theta.max(axis=0))
+        return float(
+            np.nan_to_num(np.sqrt(np.mean((errors * importance[chosen]) ** 2)), nan=np.inf)
+        )
+
+
+def _chart(landscape: Landscape[MarginalDensity], modes: Floats) -> Chart:
+    hypers = landscape.model.hypers
+    sds = np.max([landscape.theta_sds(mode) for mode in landscape.modes], axis=0)[hypers.free]
+    metric = np.eye(len(hypers.entries))[:, hypers.free] / np.minimum(
+        _SCALE_IN_SDS * sds, _LONGEST_SCALE
+    )
+    precisions = [
+        *range(hypers.strata.start, hypers.strata.stop),
+        *(span.start for span in hypers.terms.values()),
+    ]
+    limits = np.full(len(hypers.entries), _NO_LIMIT)
+    for position in set(precisions) & set(hypers.free):
+        limits[position] = _saturation(landscape.density.space.marginal, modes, position)
+    if set(precisions) <= set(hypers.free):
+        joint = special.expit(limits - modes[0])[precisions] @ metric[precisions]
+        metric -= (1 - 1 / _JOINT_STRETCH) * np.outer(metric @ joint, joint) / (joint @ joint)
+    return Chart(limits, np.minimum(modes[0], limits), metric)
+
+
+@np.errstate(all="ignore")
+def _saturation(marginal: Marginal, modes: Floats, position: int) -> float:
+    """The log precision past which a term, or the noise, has under one effective parameter."""
+    step = np.eye(modes.shape[1])[position]
+    probes = (modes[:, None] + np.outer(_PROBES, step)).reshape(-1, len(step))
+    low, high = marginal.given(np.vstack([probes, probes + step])).log_determinants.reshape(2, -1)
+    # Far out, the effective parameters fall as the variance does.
+    counts = (2 * (high - low) / (1 - np.exp(-1))).reshape(len(modes), -1)
+    limits = probes[:, position].reshape(counts.shape) + np.log(counts)
+    return float(np.max(limits[counts > 1e-3], initial=modes[:, position].min() + _PROBES[0]))
