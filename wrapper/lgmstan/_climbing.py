@@ -75,17 +75,17 @@ def climb(
     density: Density,
     start: Floats,
     *,
-    least_gain: float = 1e-5,
+    least_gain: float = 1e-6,
     ceiling: Floats | None = None,
     floor: float = -np.inf,
 ) -> Floats:
-    """By L-BFGS-B, until a step gains less than `least_gain` of what all have, or of 1.
+    """By L-BFGS-B, until a step gains less than `least_gain`, or next to nothing of what all have.
 
     No coordinate passes its `ceiling`. A climb that cannot reach the height `floor` is given up.
     """
     from scipy.optimize import Bounds, minimize
 
-    origin, gains = list[float](), list[float]()
+    origin, gains = list[float](), [0.0]
 
     def loss(point: Floats) -> tuple[float, Floats]:
         value, gradient = density.value_and_gradient(point)
@@ -94,8 +94,8 @@ def climb(
 
     def watch(intermediate_result: Any) -> None:
         gains.append(-intermediate_result.fun)
-        lately = gains[-1] - gains[-1 - _LAST_STEPS] if gains[_LAST_STEPS:] else np.inf
-        if origin[0] + gains[-1] + lately * _PATIENCE < floor:
+        lately = gains[-1] - gains[-1 - _LAST_STEPS] if gains[_LAST_STEPS + 1 :] else np.inf
+        if gains[-1] - gains[-2] < least_gain or origin[0] + gains[-1] + lately * _PATIENCE < floor:
             raise StopIteration
 
     return minimize(
@@ -105,5 +105,5 @@ def climb(
         method="L-BFGS-B",
         bounds=None if ceiling is None else Bounds(-np.inf, ceiling),
         callback=watch,
-        options={"ftol": least_gain, "gtol": 1e-3, "maxiter": 300},
+        options={"ftol": 1e-5, "gtol": least_gain**0.5, "maxiter": 300},
     ).x

@@ -42,7 +42,7 @@ class StanDensity(Density):
     def maximize(self, start: Floats) -> Floats:
         # Stan gives up where its line search fails, and keeps nothing of its progress.
         mode = self.program.optimize(start)
-        return climb(self, start, least_gain=1e-9) if mode is None else mode
+        return climb(self, start) if mode is None else mode
 
     def derivatives(self, point: Floats, size: int) -> tuple[Floats, Floats]:
         def stencil() -> Iterator[Floats]:

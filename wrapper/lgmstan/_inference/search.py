@@ -92,17 +92,18 @@ class Search:
         summit = self._at(space.point(variances.theta(collapsed)))
         lower = space.point(variances.theta(collapsed, factor=_STRIDE))
         stride[held] = (lower - summit.point)[held]
+        is_held = np.zeros(space.size, dtype=bool)
         for _ in range(_MOST_STRIDES):
-            ceiling = summit.point + stride
-            floor = self.floor - np.log(summit.sds).sum()
+            ceiling, floor = summit.point + stride, self.floor - np.log(summit.sds).sum()
+            start = np.where(is_held, ceiling, summit.point)
             summit = self._at(
-                climb(summit.density, summit.point, least_gain=1e-3, ceiling=ceiling, floor=floor)
+                climb(summit.density, start, least_gain=0.01, ceiling=ceiling, floor=floor)
             )
-            is_held = np.isclose(summit.point, ceiling).any()
-            if not is_held or self.collapsed_at(summit).intersection(positions):
+            is_held = np.isclose(summit.point, ceiling)
+            if not is_held.any() or self.collapsed_at(summit).intersection(positions):
                 break
         is_known = any(self._is_beside(summit, other) for other in self.found)
-        if summit.value > self.floor - REACH * is_held and not is_known:
+        if summit.value > self.floor - REACH and not is_known:
             self._climb(summit.point)
 
     def _is_beside(self, summit: Summit, other: Summit) -> bool:
