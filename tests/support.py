@@ -12,13 +12,14 @@ from lgmstan._families import Observations
 from lgmstan._inference.plan import forcing, plans
 
 ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
 TWO_ROWS = Observations(y=np.array([1.0, 2.0]), weight=np.ones(2), stratum=np.zeros(2, dtype=int))
 # Each program takes minutes to compile, so tests on CmdStan keep to the Poisson family.
 ENGINES = ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)]
 
 
 def _converging(function, *arguments, **options):
-    """Any doubt about convergence fails the test. Priors are judged in test_sensitivity.py."""
+    """Any doubt about convergence fails the test. Priors are judged in sensitivity/."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", lgmstan.PriorConflictWarning)

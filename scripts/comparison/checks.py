@@ -15,6 +15,7 @@ import pandas as pd
 
 import lgmstan
 import standalone_examples
+from data_files import STORED, with_empty_entries
 from exported import run_script
 from lgmstan._engines import Chains, Engine, NutsSettings, StanDensity, choose_engine
 from lgmstan._engines.cmdstan import CmdStanProgram
@@ -23,7 +24,6 @@ from lgmstan._inference.plan import forcing
 from lgmstan._stan.data import Problem
 from lgmstan._stan.programs import RETIRED_PROGRAMS
 from lgmstan._types import Floats
-from test_data_files import STORED, with_empty_entries
 
 from .cases import FITS, SHAPES, VOXELS, Call, program_of, route_of, shape
 

@@ -11,8 +11,8 @@ from lgmstan._formula import RULES
 from lgmstan._model import Spec, build_model
 from lgmstan._model.released_scales import RELEASED_SCALES, SecondScales
 from lgmstan._model.scales import Scales
+from prior_conflicts import conflicts, quoted
 from support import fit
-from test_sensitivity import conflicts, quoted
 
 ROWS = 100_000
 RARE = {"y": 1.0 * (np.arange(ROWS) < 3)}

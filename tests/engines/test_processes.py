@@ -4,10 +4,8 @@ import multiprocessing
 import os
 import signal
 import sys
-import time
 import warnings
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from contextlib import suppress
 
 import pandas as pd
 import psutil
@@ -16,27 +14,13 @@ import pytest
 import lgmstan
 from fake_cmdstan import fake_cmdstan
 from lgmstan._engines import on_main_thread
+from processes import eventually, is_alive, python
 from support import ENGINES
-from test_engines import python
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 needs_fork = pytest.mark.skipif(
     "fork" not in multiprocessing.get_all_start_methods(), reason="fork"
 )
-
-
-def is_alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
-
-
-def eventually(condition):
-    for _ in range(2400):
-        if found := condition():
-            return found
-        time.sleep(0.05)
-    pytest.fail("It never happened.")
 
 
 @pytest.fixture(scope="module")

@@ -16,6 +16,7 @@ import stanli
 from scipy import stats
 
 import lgmstan
+from exact_chi import close_to, exact, exact_gradient
 from lgmstan import stan_include_path
 from lgmstan._engines.installation import CmdStan
 from lgmstan._engines.processes import scratch_folder
@@ -23,7 +24,6 @@ from lgmstan._engines.toolchain import place_to_build
 from lgmstan._stan.programs import program_source
 from reference_cases import REFERENCE
 from support import ROOT
-from test_noncentral_chi import close_to, exact, exact_gradient
 
 LIBRARY = "functions {\n#include functions/lgmstan.stan\n}\n"
 MIXES = list(itertools.product(["a", "a[1]"], ["b", "b[1]"], ["c", "c[1]"]))

@@ -2,15 +2,14 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import checkpoint_cases
+from support import FIXTURES
 
-FIXTURES = Path(__file__).parent / "fixtures"
 CASES = [
     ("v1_scaled", "groups"),
     ("v1_labels", "labels"),

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import lgmstan
+from data_files import with_empty_entries
 from exported import (
     FEW_DRAWS,
     embedded_output,
@@ -22,8 +23,7 @@ from exported import (
     write_output,
 )
 from lgmstan._stan.programs import program_source
-from support import ENGINES, ROOT, assert_posterior, assert_same_posterior, fit
-from test_data_files import with_empty_entries
+from support import ENGINES, FIXTURES, ROOT, assert_posterior, assert_same_posterior, fit
 
 HAND_WRITTEN = ROOT / "docs" / "examples" / "tstrata.data.json"
 FORMULA = "y ~ t + (1 + t | subject) + (1 | shift)"
@@ -262,7 +262,7 @@ def test_export_overwrites_nothing(data, tmp_path):
 @pytest.fixture
 def folder(tmp_path):
     """A format 1 folder that CmdStan 2.37 ran: one chain saved its warm-up at default precision."""
-    return shutil.copytree(ROOT / "tests" / "fixtures" / "export_v1", tmp_path / "export")
+    return shutil.copytree(FIXTURES / "export_v1", tmp_path / "export")
 
 
 def test_format_1_still_reads_back(folder):
@@ -295,7 +295,7 @@ def test_format_1_still_reads_back(folder):
 @pytest.fixture(params=["export_v1_scaled", "export_v1_sampled"])
 def scaled_folder(request, tmp_path):
     """Format 1, with scaled priors and a correlated term."""
-    return shutil.copytree(ROOT / "tests" / "fixtures" / request.param, tmp_path / "export")
+    return shutil.copytree(FIXTURES / request.param, tmp_path / "export")
 
 
 @pytest.mark.parametrize(
@@ -303,7 +303,7 @@ def scaled_folder(request, tmp_path):
 )
 def test_stored_folders_keep_their_meaning(name):
     """expected.json holds what was read when each was written. The embedded engine drew them."""
-    folder = ROOT / "tests" / "fixtures" / f"export_{name}"
+    folder = FIXTURES / f"export_{name}"
     result = read_unconverged(folder)
     expected = json.loads((folder / "expected.json").read_text())
     priors = pd.DataFrame(**expected["priors"])
@@ -328,7 +328,7 @@ def test_format_1_notices_draws_of_another_density(scaled_folder):
 
 
 def test_format_1_notices_an_edited_wishart_prior(tmp_path):
-    folder = shutil.copytree(ROOT / "tests" / "fixtures" / "export_v1_sampled", tmp_path / "export")
+    folder = shutil.copytree(FIXTURES / "export_v1_sampled", tmp_path / "export")
     edit_data(folder, "theta_param", lambda param: param + 1)
     with pytest.raises(lgmstan.InputError, match=r"data\.json was edited"):
         lgmstan.from_cmdstan(folder)

@@ -10,7 +10,6 @@ import textwrap
 import warnings
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 from types import SimpleNamespace
 
 import filelock
@@ -26,9 +25,10 @@ from lgmstan._many import dispatch, groups
 from lgmstan._many.checkpoint import Checkpoint
 from lgmstan._many.outcome import Outcome, seed_for
 from lgmstan._many.workers import Workers
+from support import FIXTURES
 
 QUICK = {"method": "laplace", "engine": "embedded", "priors": "scaled", "seed": 1}
-FIXTURE = Path(__file__).parent / "fixtures" / "checkpoint_v1"
+FIXTURE = FIXTURES / "checkpoint_v1"
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 
 

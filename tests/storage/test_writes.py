@@ -11,7 +11,7 @@ import pytest
 
 import lgmstan
 from lgmstan._system import usable_cores, written_atomically
-from support import ROOT
+from support import FIXTURES
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs modes, links and limits")
 
@@ -150,7 +150,7 @@ for write in (lambda: fit.save("fit.nc"), lambda: lgmstan.export("y ~ x", data, 
 @posix
 @pytest.mark.slow
 def test_running_out_of_room_is_an_error_and_loses_nothing(tmp_path):
-    content = (ROOT / "tests" / "fixtures" / "fit_v1.nc").read_bytes()
+    content = (FIXTURES / "fit_v1.nc").read_bytes()
     (tmp_path / "fit.nc").write_bytes(content)
     done = subprocess.run(
         [sys.executable, "-c", OUT_OF_ROOM], cwd=tmp_path, capture_output=True, text=True

@@ -10,7 +10,7 @@ import pytest
 
 import lgmstan
 from fake_cmdstan import BUILD, builds, fake_cmdstan, shell_script
-from test_engines_processes import eventually, is_alive
+from processes import eventually, is_alive
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
 

@@ -9,9 +9,7 @@ import zipfile
 import pytest
 
 import lgmstan
-from support import ROOT
-
-FIXTURES = ROOT / "tests" / "fixtures"
+from support import FIXTURES
 
 
 def stored_cases():

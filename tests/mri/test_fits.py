@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +14,7 @@ from lgmstan import fit_dti, fit_t2
 from lgmstan._cli import main
 from lgmstan._many import nifti
 from lgmstan._mri import sampling
+from support import ROOT
 
 nibabel = pytest.importorskip("nibabel")
 
@@ -275,7 +275,7 @@ def test_a_real_scan_agrees_with_dipy():
 @pytest.mark.slow
 def test_the_diffusion_example(tmp_path):
     pytest.importorskip("dipy")
-    script = Path(__file__).parents[1] / "scripts" / "example_diffusion"
+    script = ROOT / "scripts" / "example_diffusion"
     subprocess.run([sys.executable, script, tmp_path], check=True)
     assert (tmp_path / "diffusion.png").exists()
     # Brain tissue's mean diffusivity is about 0.0008 mm²/s, and free water's 0.003.

@@ -1,10 +1,7 @@
 """Choosing an engine, and living on a user's machine."""
 
-import os
 import re
-import subprocess
 import sys
-import textwrap
 import warnings
 
 import pandas as pd
@@ -15,20 +12,8 @@ from fake_cmdstan import fake_cmdstan
 from lgmstan._engines import choose_engine, selection
 from lgmstan._engines.installation import CmdStan
 from lgmstan._stan.programs import stan_include_path
+from processes import COUNTS, python
 from support import assert_same_posterior, fit
-
-COUNTS = {"y": [3, 5, 4, 9, 2, 6]}
-
-
-def python(code, imports="import lgmstan, numpy as np", **environment):
-    source = f"{imports}\nCOUNTS = {COUNTS}\n{textwrap.dedent(code)}"
-    return subprocess.Popen(
-        [sys.executable, "-c", source],
-        env=os.environ | {name: str(value) for name, value in environment.items()},
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    )
 
 
 @pytest.fixture

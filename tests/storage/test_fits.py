@@ -9,9 +9,7 @@ import pytest
 
 import lgmstan
 from lgmstan._results.arviz_bridge import _arviz
-from support import ROOT, fit, hierarchical
-
-FIXTURES = ROOT / "tests" / "fixtures"
+from support import FIXTURES, fit, hierarchical
 
 
 def assert_round_trip(result, path):
