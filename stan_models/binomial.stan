@@ -39,13 +39,15 @@ model {
     target += dot_product(y, eta) - dot_product(trials, log1p_exp(eta));
   } else {
     if (N_success > 0) {
-      vector[N_success] own = eta[with_success];
-      target += dot_product(y[with_success], link == 2 ? log_Phi(own) : log_inv_cloglog(own));
+      vector[N_success] eta_success = eta[with_success];
+      target += dot_product(y[with_success],
+                            link == 2 ? log_Phi(eta_success) : log_inv_cloglog(eta_success));
     }
     if (N_failure > 0) {
-      vector[N_failure] own = eta[with_failure];
-      vector[N_failure] opposite = -own;
-      target += dot_product(failures[with_failure], link == 2 ? log_Phi(opposite) : -exp(own));
+      vector[N_failure] eta_failure = eta[with_failure];
+      vector[N_failure] opposite = -eta_failure;
+      target += dot_product(failures[with_failure],
+                            link == 2 ? log_Phi(opposite) : -exp(eta_failure));
     }
   }
 }

@@ -94,31 +94,31 @@ model {
   target += 0.5 * df * (N_exact + N_within) * theta[1];
   if (N_exact > 0) {
     vector[N_exact] z = root_tau * ends[exact];
-    vector[N_exact] own_rho = rho[owner[exact]];
-    target += sum(ncchi_log_kernel(z, own_rho, df, table));
+    vector[N_exact] rho_exact = rho[owner[exact]];
+    target += sum(ncchi_log_kernel(z, rho_exact, df, table));
   }
   if (N_below > 0) {
     vector[N_below] z = root_tau * ends[below];
-    vector[N_below] own_rho = rho[owner[below]];
-    target += sum(ncchi_log_below(z, own_rho, df, table, tail_rule));
+    vector[N_below] rho_below = rho[owner[below]];
+    target += sum(ncchi_log_below(z, rho_below, df, table, tail_rule));
   }
   if (N_above > 0) {
     vector[N_above] z = root_tau * starts[above];
-    vector[N_above] own_rho = rho[owner[above]];
-    target += dot_product(power[above], ncchi_log_above(z, own_rho, df, table, tail_rule));
+    vector[N_above] rho_above = rho[owner[above]];
+    target += dot_product(power[above], ncchi_log_above(z, rho_above, df, table, tail_rule));
   }
   if (N_between > 0) {
     vector[N_between] from = root_tau * starts[between];
     vector[N_between] to = root_tau * ends[between];
-    vector[N_between] own_rho = rho[owner[between]];
-    target += sum(ncchi_log_interval(from, to, own_rho, df, table, interval_rule));
+    vector[N_between] rho_between = rho[owner[between]];
+    target += sum(ncchi_log_interval(from, to, rho_between, df, table, interval_rule));
   }
   if (N_within > 0) {
     vector[N_within] z = root_tau * scaled_time[within];
     vector[N_within] from = root_tau * scaled_truncation[within];
     vector[N_within] to = root_tau * scaled_time2[within];
-    vector[N_within] own_rho = rho[within];
-    target += sum(ncchi_log_kernel_within(z, from, to, own_rho, df, table, interval_rule));
+    vector[N_within] rho_within = rho[within];
+    target += sum(ncchi_log_kernel_within(z, from, to, rho_within, df, table, interval_rule));
   }
 }
 generated quantities {

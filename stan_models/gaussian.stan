@@ -75,14 +75,14 @@ model {
   vector[N] precision = weight .* tau[stratum];
   vector[N] residual = y - eta;
   if (is_row_variance) {
-    vector[M] own = precision[first_row];
+    vector[M] row_precision = precision[first_row];
     vector[M] inflation
-      = 1 + exp(-theta[integrated_theta]) * own .* square(unit_loading[first_row, 1]);
-    precision[first_row] = own ./ inflation;
+      = 1 + exp(-theta[integrated_theta]) * row_precision .* square(unit_loading[first_row, 1]);
+    precision[first_row] = row_precision ./ inflation;
     target += -0.5 * dot_product(unit_copies, log(inflation));
   } else if (K > 0) {
-    vector[K_packed] own_theta = segment(theta, integrated_theta, K_packed);
-    matrix[K, K] L = precision_factor(own_theta, K);
+    vector[K_packed] theta_of_term = segment(theta, integrated_theta, K_packed);
+    matrix[K, K] L = precision_factor(theta_of_term, K);
     target += term_log_prior(theta, L, integrated_theta, theta_prior, theta_param);
     vector[N] weighted_residual = precision .* residual;
     matrix[M, K_packed] information = unit_information(tau, gram, gram_stratum);

@@ -56,8 +56,8 @@ model {
   }
 
   real tau = exp(theta[1]);
-  vector[cols(Z_Z)] own_theta = segment(theta, integrated_theta, cols(Z_Z));
-  matrix[K, K] L = precision_factor(own_theta, K);
+  vector[cols(Z_Z)] theta_of_term = segment(theta, integrated_theta, cols(Z_Z));
+  matrix[K, K] L = precision_factor(theta_of_term, K);
   matrix[K, K] W = tcrossprod(L);
   matrix[M, cols(Z_Z)] information = tau * Z_Z;
   matrix[M, K] unit_score = to_matrix(tau * Z_residual, M, K);

@@ -68,8 +68,8 @@ model {
     int from = component_start[t];
     int to = component_start[t + 1] - 1;
     int entries = (k * (k + 1)) %/% 2;
-    vector[entries] own_theta = segment(theta, term_theta[t], entries);
-    matrix[k, k] factor = precision_factor(own_theta, k);
+    vector[entries] theta_of_term = segment(theta, term_theta[t], entries);
+    matrix[k, k] factor = precision_factor(theta_of_term, k);
     W[from : to, from : to] = tcrossprod(factor);
     target += term_units[t] * sum(log(diagonal(factor)))
               + term_log_prior(theta, factor, term_theta[t], theta_prior, theta_param);

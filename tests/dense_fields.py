@@ -48,14 +48,16 @@ def walk(times, order, cyclic=False, scaled=False):
 def besag(neighbours, scaled):
     """The constrained covariance at precision 1, and the directions that stay flat."""
     labels = sorted(neighbours)
-    adjacent = np.array([[other in neighbours[own] for other in labels] for own in labels], float)
+    adjacent = np.array(
+        [[other in neighbours[label] for other in labels] for label in labels], float
+    )
     covariance = linalg.pinvh(np.diag(adjacent.sum(axis=1)) - adjacent, rtol=1e-10)
     is_alone = ~adjacent.any(axis=1)
     if not scaled:
         return covariance, np.eye(len(labels))[:, is_alone]
     covariance[is_alone, is_alone] = 1
     component = connected_components(adjacent)[1]
-    scale = [geometric_mean(covariance.diagonal()[component == own]) for own in component]
+    scale = [geometric_mean(covariance.diagonal()[component == part]) for part in component]
     return covariance / scale, np.empty((len(labels), 0))
 
 

@@ -50,8 +50,12 @@ def assert_log_density(expected, formula, data, *, atol=1e-6, spread=1.0, **opti
     density = StanDensity(stan_problem(model, coordinates))
 
     def unpack(raw):
-        own = coordinates.parameters(model, raw[None])
-        return own.beta[0], own.theta[0], {name: u[0] for name, u in own.effects.items()}
+        parameters = coordinates.parameters(model, raw[None])
+        return (
+            parameters.beta[0],
+            parameters.theta[0],
+            {name: u[0] for name, u in parameters.effects.items()},
+        )
 
     def flat(raw):
         beta, theta, effects = unpack(raw)
@@ -81,12 +85,16 @@ def stan_function(file, name, size):
 def assert_pointwise(model, expected):
     """The NumPy likelihood, constants and all, against `expected(beta, theta)` row by row."""
     coordinates = Pilot(model).coordinates
-    own = coordinates.parameters(model, np.random.default_rng(6).normal(size=(3, raw_size(model))))
-    truth = np.array([expected(*point) for point in zip(own.beta, own.theta, strict=True)])
+    parameters = coordinates.parameters(
+        model, np.random.default_rng(6).normal(size=(3, raw_size(model)))
+    )
+    truth = np.array(
+        [expected(*point) for point in zip(parameters.beta, parameters.theta, strict=True)]
+    )
     arguments = (
         model.observations,
-        model.rows.predictor(own.beta, {}),
-        model.family_theta(own.theta),
+        model.rows.predictor(parameters.beta, {}),
+        model.family_theta(parameters.theta),
     )
     np.testing.assert_allclose(model.family.log_likelihood(*arguments), truth, rtol=0, atol=1e-7)
     np.testing.assert_allclose(model.family.total_log_likelihood(*arguments), truth.sum(axis=1))

@@ -20,11 +20,11 @@ def variance_grid(y, slopes, loadings, step=0.25):
     """
     contrasts = np.linalg.qr(np.ones((len(y), 1)), mode="complete")[0][:, 1:]
     y, slopes = contrasts.T @ y, contrasts.T @ slopes
-    loadings = [contrasts.T @ own for own in loadings]
+    loadings = [contrasts.T @ loading for loading in loadings]
     span, lengths, _ = np.linalg.svd(np.hstack([slopes, *loadings]), full_matrices=False)
     span = span[:, lengths > 1e-9 * lengths[0]]
     rest, rest_rows = y @ y - np.sum((span.T @ y) ** 2), len(y) - span.shape[1]
-    fixed, *parts = (span.T @ own @ own.T @ span for own in (slopes, *loadings))
+    fixed, *parts = (span.T @ loading @ loading.T @ span for loading in (slopes, *loadings))
 
     lowest = -np.log(y.var()) - 7
     noise, axis = np.arange(lowest, 13, step / 4), np.arange(lowest, 13, step)
@@ -48,9 +48,9 @@ def variance_grid(y, slopes, loadings, step=0.25):
 def largest_gap(draws, grids, weights):
     """Between the draws' and the grid's distribution function of any θ, in Monte Carlo's terms."""
     gaps = []
-    for own, grid in zip(draws.T, grids, strict=True):
+    for sample, grid in zip(draws.T, grids, strict=True):
         values, cell = np.unique(grid, return_inverse=True)
         edges = values + (values[1] - values[0]) / 2
-        shares = np.searchsorted(np.sort(own), edges) / len(own)
+        shares = np.searchsorted(np.sort(sample), edges) / len(sample)
         gaps.append(np.abs(shares - np.bincount(cell, weights).cumsum()).max())
     return max(gaps)

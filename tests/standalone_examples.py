@@ -21,8 +21,8 @@ def _reaction_times():
     """Simulated, in the shape of lme4's sleepstudy."""
     rng = np.random.default_rng(1)
     subject, day = np.repeat(np.arange(18), 10), np.tile(np.arange(10), 18)
-    own = (np.array([250, 10]) + rng.normal(size=(18, 2)) * [25, 6])[subject]
-    y = rng.normal(own[:, 0] + own[:, 1] * day, 25).round(1)
+    lines = (np.array([250, 10]) + rng.normal(size=(18, 2)) * [25, 6])[subject]
+    y = rng.normal(lines[:, 0] + lines[:, 1] * day, 25).round(1)
     return pd.DataFrame({"y": y, "day": day, "subject": subject + 1})
 
 
@@ -44,8 +44,8 @@ def example(name):
         if name == "random_slopes":
             wishart = {"subject": {"param": [4, 1000, 50, 0]}}
             return call | {"hyper": wishart, "fixed": {"day": {"prec": 1e-6}}}
-        noise, own = ({"prior": "pc.prec", "param": [u, 0.05]} for u in (150, 75))
-        lkj = {"prior": "lkj", "param": [2], "sd": own}
+        noise, sd_prior = ({"prior": "pc.prec", "param": [u, 0.05]} for u in (150, 75))
+        lkj = {"prior": "lkj", "param": [2], "sd": sd_prior}
         return call | {"hyper": {"prec": noise, "subject": lkj}, "fixed": {"day": {"prec": 1e-4}}}
     # The lecture's priors: each variance is worth one observation of 100.
     variance, fixed = {"param": [0.5, 50]}, {"Intercept": {"mean": 50, "prec": 1 / 25}}

@@ -51,8 +51,8 @@ def formula_call(
         az.summary(trace, var_names=list(kept))
         rows = {
             f"{name}[{entry}]": values
-            for name, own in kept.items()
-            for entry, values in enumerate(own.reshape(CHAINS * draws, -1).T)
+            for name, variable in kept.items()
+            for entry, values in enumerate(variable.reshape(CHAINS * draws, -1).T)
         }
         return lambda: (summarize(rows), divergences(trace))
 

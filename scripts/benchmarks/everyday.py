@@ -38,7 +38,9 @@ def report(settings: Settings) -> None:
     for name, result in results.items():
         expected = pd.DataFrame(entries[name]["summary"]).T
         summaries = [run.summary.loc[expected.index] for run in result.runs]
-        means, sds = (max(gap(own, expected) for own in summaries) for gap in (mean_gap, sd_gap))
+        means, sds = (
+            max(gap(summary, expected) for summary in summaries) for gap in (mean_gap, sd_gap)
+        )
         rows.append([name, *result.cells(TARGETS[name]), f"{means:.3f}", f"{sds:.1%}"])
     absent = ", ".join(name for name in settings.among(TARGETS) if name not in jobs)
     markdown.paragraph(

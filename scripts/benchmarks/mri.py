@@ -22,7 +22,7 @@ HERE = {"executor": 1, "seed": 1, "progress": False}
 TWO_SHELLS, ONE_SHELL = (1000, 2500), (1000,)
 HARD = [(5, 1), (8, 1), (15, 4)]  # S₀ over the noise sd, and coils
 TENSOR_CASES = [
-    *((tissue, TWO_SHELLS, *own) for tissue in ("white", "mixed") for own in HARD),
+    *((tissue, TWO_SHELLS, *signal) for tissue in ("white", "mixed") for signal in HARD),
     ("grey", TWO_SHELLS, 8, 1),
     *(("fluid", TWO_SHELLS, snr, 1) for snr in (8, 20, 40)),
     ("mixed", TWO_SHELLS, 30, 1),
@@ -57,7 +57,7 @@ def _tensor_row(
     rivals = [simulated.by_dipy(series, *scheme, method) for method in ("WLS", "NLLS")]
     row = [tissue, str(len(shells)), str(snr), str(coils)]
     for name in ("md", "fa"):
-        row += _scores(maps, name, tensors.truth[name], [getattr(own, name) for own in rivals])
+        row += _scores(maps, name, tensors.truth[name], [getattr(rival, name) for rival in rivals])
     flagged = maps.counts.get("prior_conflict", 0) / count
     return [*row, _noise_error(maps), f"{100 * flagged:.1f}"]
 

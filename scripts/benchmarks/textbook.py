@@ -43,7 +43,10 @@ def report(settings: Settings) -> None:
     )
     markdown.table(
         ["Case", "Rows", *units.COLUMNS],
-        [[n, f"{len(jobs[n][0]):,}", *own.cells(targets.get(n))] for n, own in results.items()],
+        [
+            [n, f"{len(jobs[n][0]):,}", *result.cells(targets.get(n))]
+            for n, result in results.items()
+        ],
     )
     if not find_spec("bambi"):
         markdown.paragraph("Bambi is not installed.")

@@ -47,7 +47,7 @@ def _measure(jobs: dict[str, Job], draws: int, repeats: int) -> dict[str, Relati
     }
     runs = interleaved(calls, repeats)
     unit = median_seconds(runs.pop(_UNIT))
-    return {name: Relative(own, median_seconds(own) / unit) for name, own in runs.items()}
+    return {name: Relative(timed, median_seconds(timed) / unit) for name, timed in runs.items()}
 
 
 def measure(label: str, jobs: dict[str, Job], settings: Settings) -> dict[str, Relative] | Failure:

@@ -171,8 +171,8 @@ def _measure(workload: Workload, size: int, options: dict[str, Any], repeats: in
     table, arguments = workload(size)
     # Small fits first take the imports and Stan's compiler off the clock.
     for small in {min(size, 100), min(size, _LARGE)}:  # the program can depend on the size
-        little, own = workload(small)
-        fitting(little, **own, **options | {"draws": 50})(0)
+        little, small_call = workload(small)
+        fitting(little, **small_call, **options | {"draws": 50})(0)
     call = fitting(table, **arguments, **options)
     return Measured(repeated(call, repeats, patience=8), peak_mebibytes())
 

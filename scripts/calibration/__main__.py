@@ -38,7 +38,9 @@ def main(
     for word in words:
         if not any(word in name for name in SCENARIOS):
             raise click.UsageError(f"No scenario has {word!r}. They are: {'; '.join(SCENARIOS)}.")
-    chosen = [own for own in SCENARIOS.values() if not words or any(w in own.name for w in words)]
+    chosen = [
+        entry for entry in SCENARIOS.values() if not words or any(w in entry.name for w in words)
+    ]
     results: list[Result] = []
     for result in run_all(chosen, Plan(**plan), workers, cache):
         results.append(result)
@@ -48,7 +50,9 @@ def main(
     if plot:
         plot.parent.mkdir(parents=True, exist_ok=True)
         save_plot(results, level, plot)
-    raise SystemExit(int(any(own.passes(level) == own.scenario.is_wrong for own in results)))
+    raise SystemExit(
+        int(any(result.passes(level) == result.scenario.is_wrong for result in results))
+    )
 
 
 if __name__ == "__main__":

@@ -76,7 +76,7 @@ def censored_log_likelihood(law: Any, columns: Columns) -> Floats:
 def _log_mass(law: Any, low: Floats, high: Floats) -> Floats:
     """SciPy's distribution function underflows far below the signal, so its density is summed."""
     is_bounded = np.isfinite(high)
-    nodes, weights = (own[:, None, None] for own in np.polynomial.legendre.leggauss(40))
+    nodes, weights = (part[:, None, None] for part in np.polynomial.legendre.leggauss(40))
     half = np.where(is_bounded, high - low, 1) / 2
     summed = special.logsumexp(law.logpdf(low + half * (1 + nodes)), b=half * weights, axis=0)
     return np.where(is_bounded, summed, np.log(law.sf(low)))

@@ -66,7 +66,7 @@ def _correlation(rng: np.random.Generator, u: float, alpha: float) -> float:
     def chance_above_u(rate: float) -> float:
         return float(np.expm1(-rate * np.sqrt(1 - u)) / np.expm1(-rate * np.sqrt(2)))
 
-    rate = optimize.brentq(lambda own: chance_above_u(own) - alpha, 1e-6, 1e3)
+    rate = optimize.brentq(lambda trial: chance_above_u(trial) - alpha, 1e-6, 1e3)
     return 1 - cut_exponential(rng, rate, np.sqrt(2)) ** 2
 
 

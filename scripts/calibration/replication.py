@@ -48,10 +48,10 @@ def rank(true: Floats, draws: Floats, rng: np.random.Generator) -> int:
 def _scalars(values: Values) -> Values:
     """Every parameter, and each term's first and last effect."""
     scalars = {}
-    for name, own in values.items():
-        if own.ndim == 1:
-            scalars[name] = own
+    for name, draws in values.items():
+        if draws.ndim == 1:
+            scalars[name] = draws
         else:
-            scalars[f"first effect of {name}"] = own[:, 0, 0]
-            scalars[f"last effect of {name}"] = own[:, -1, -1]
+            scalars[f"first effect of {name}"] = draws[:, 0, 0]
+            scalars[f"last effect of {name}"] = draws[:, -1, -1]
     return scalars

@@ -22,22 +22,22 @@ def table(results: Sequence[Result], level: float) -> str:
 
 
 def totals(results: Sequence[Result], level: float) -> str:
-    seconds = sum(own.cpu_seconds for result in results for own in result.replications)
+    seconds = sum(run.cpu_seconds for result in results for run in result.replications)
     lines = [
         f"{sum(len(result.ranks) for result in results)} quantities, each failing at "
         f"p ≤ {level:.2g}. The replications took {seconds / 60:.1f} CPU minutes."
     ]
-    if replications := [own for r in results if not r.scenario.is_wrong for own in r.replications]:
-        checks = [own.checks for own in replications]
-        coverage = np.mean([hit for own in replications for hit in own.covered.values()])
-        ranks = np.array([own.ranks[LOG_LIKELIHOOD] for own in replications])
+    if replications := [run for r in results if not r.scenario.is_wrong for run in r.replications]:
+        checks = [run.checks for run in replications]
+        coverage = np.mean([hit for run in replications for hit in run.covered.values()])
+        ranks = np.array([run.ranks[LOG_LIKELIHOOD] for run in replications])
         pooled = GammaTest(len(ranks), KEPT_DRAWS + 1).p_value(ranks)
         warned, conflicted, fell_back = _shares(checks)
         lines += [
             f"Of the {len(checks)} fits of correct models, {warned} warned of convergence, "
             f"{conflicted} of a prior conflict, and {fell_back} fell back.",
             f"Their 95% intervals covered {coverage:.1%}. Their least effective sample size was "
-            f"{min(own.ess for own in checks):.0f}.",
+            f"{min(check.ess for check in checks):.0f}.",
             f"All their log likelihood ranks together give p = {_p(pooled)}.",
         ]
     return "\n".join(lines)
@@ -52,12 +52,12 @@ def _row(result: Result, level: float) -> list[str]:
         result.worst,
         "pass" if result.passes(level) else "**fail**",
         f"{result.coverage:.1%}",
-        *_shares([own.checks for own in result.replications]),
+        *_shares([run.checks for run in result.replications]),
     ]
 
 
 def _shares(checks: Sequence[Checks]) -> list[str]:
-    flags = [(bool(own.failures), own.has_conflict, bool(own.fallback)) for own in checks]
+    flags = [(bool(check.failures), check.has_conflict, bool(check.fallback)) for check in checks]
     return [f"{share:.1%}" if share else "0" for share in np.mean(flags, axis=0)]
 
 

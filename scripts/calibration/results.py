@@ -26,7 +26,7 @@ class Result:
     @cached_property
     def ranks(self) -> dict[str, Ints]:
         names = self.replications[0].ranks
-        return {name: np.array([own.ranks[name] for own in self.replications]) for name in names}
+        return {name: np.array([run.ranks[name] for run in self.replications]) for name in names}
 
     @cached_property
     def p_values(self) -> dict[str, float]:
@@ -38,7 +38,7 @@ class Result:
 
     @property
     def coverage(self) -> float:
-        return float(np.mean([list(own.covered.values()) for own in self.replications]))
+        return float(np.mean([list(run.covered.values()) for run in self.replications]))
 
     def passes(self, level: float) -> bool:
         return self.p_values[self.worst] > level

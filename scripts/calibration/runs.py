@@ -31,10 +31,10 @@ def run_all(
     try:
         for scenario in scenarios:
             # Tail probabilities make these fits the dearest.
-            own = (
+            sized = (
                 replace(plan, draws=plan.draws // 2) if isinstance(scenario.law, FmriSurv) else plan
             )
-            done = _cached(scenario, own, pool, cache) if cache else _run(scenario, own, pool)
+            done = _cached(scenario, sized, pool, cache) if cache else _run(scenario, sized, pool)
             yield Result(scenario, done)
     finally:
         pool.stop([])
@@ -51,11 +51,11 @@ def _cached(scenario: Scenario, plan: Plan, pool: Workers, folder: Path) -> list
     path = folder / f"{key}.json"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
-        text = json.dumps([asdict(own) for own in _run(scenario, plan, pool)])
+        text = json.dumps([asdict(replication) for replication in _run(scenario, plan, pool)])
         with written_atomically(path) as partial:
             partial.write_text(text)
     records = json.loads(path.read_text())
-    return [Replication(**own | {"checks": Checks(**own["checks"])}) for own in records]
+    return [Replication(**record | {"checks": Checks(**record["checks"])}) for record in records]
 
 
 def _replicate(scenario: Scenario, plan: Plan, number: int) -> Replication:

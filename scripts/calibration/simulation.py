@@ -33,14 +33,14 @@ class Scenario:
         """Of `lgmstan.fit`, without the data."""
         response = "surv(y, event, time2, truncation)" if self.censoring else "y"
         formula = f"{response} ~ {'x' if self.has_covariate else '1'}"
-        hyper, own = self.law.hyper(), self.law.arguments()
+        hyper, arguments = self.law.hyper(), self.law.arguments()
         if self.term:
             formula, hyper = f"{formula} + {self.term.formula}", hyper | self.term.hyper()
-            own |= self.term.arguments()
+            arguments |= self.term.arguments()
         fixed = {
             name: {"mean": mean, "prec": sd**-2} for name, (mean, sd) in self.coefficients.items()
         }
-        return own | {
+        return arguments | {
             "formula": formula,
             "hyper": hyper | self.misstated,
             "fixed": fixed,

@@ -185,8 +185,8 @@ class Slopes(Iidkd):
         return {"g": np.arange(rows) % self.units, "t": rng.uniform(-1, 1.5, rows)}
 
     def predictor(self, values: Values, columns: Columns) -> Floats:
-        own = values["g"][:, :, columns["g"]]
-        return own[:, 0] + columns["t"] * own[:, 1]
+        effects = values["g"][:, :, columns["g"]]
+        return effects[:, 0] + columns["t"] * effects[:, 1]
 
 
 @dataclass(frozen=True)

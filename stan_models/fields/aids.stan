@@ -1,4 +1,5 @@
 // The basis of each structured term: see coarse_to_fine. lgmstan.export works it out.
+// docs/algebra.md#fields derives these coordinates.
 array[size(field_model)] int<lower=0> field_levels;
 array[sum(field_levels)] int<lower=1> level_nodes;
 array[sum(field_levels)] int<lower=1> level_cells;       // nodes times the parents of each
@@ -15,17 +16,17 @@ vector[sum(sum_cells)] sum_weight;
 // Sources of variance: the noise, the terms, and so on. With t = (1, theta), a row (a, b, power,
 // share) has the variance exp(a * t) * inv_logit(b * t)^power. The first raw coefficient is taken
 // to have the variance sum(share .* variance) before its prior, and is scaled by the sd that
-// results. Shares of 0 leave it alone.
+// results. Shares of 0 leave it alone. See docs/algebra.md#sources-of-variance.
 array[size(field_model) > 0 ? 1 : 0] int<lower=1> source_count;
 matrix[sum(source_count), 2 * H + 4] source;
 // The source of a term's level, if that can stand in for the first coefficient, or else 0.
 array[size(field_model)] int<lower=0, upper=sum(source_count)> field_source;
 
-// The guide_ entries of a term are those of its coordinates, after those of the nodes for bym2.
-// Its information and score are divided by a blur: its row of field_blur times the sources'
-// variances. A coordinate's prior precision is taken to be its row of field_prior times
-// tau * (1, exp(theta[2]), exp(-theta[2])). Its score then gains its row of
-// field_leak * (1, beta_step), over blur + field_pivot / that precision.
+// A term's pseudo-data (guide_) are those of its coordinates, after those of the nodes for bym2.
+// A coordinate's information and score are divided by an inflation: its row of field_blur times
+// the sources' variances. Its prior precision is taken to be its row of field_prior times
+// tau * (1, exp(theta[2]), exp(-theta[2])). Its score then gains a coupling, which is its row of
+// field_leak times (1, beta_step), over inflation + field_pivot / that precision.
 matrix<lower=0>[sum(field_nodes), 3] field_prior;
 matrix[sum(field_nodes), P + 1] field_leak;
 vector<lower=0>[sum(field_nodes)] field_pivot;

@@ -1,4 +1,5 @@
 // What structured terms change in the maps to theta and beta_step. Declares source_variance.
+// See docs/algebra.md#sources-of-variance.
 for (t in 1 : Y) {
   if (field_model[t] == bym2_code() && field_constants[t] > 0) {
     int h = term_theta[t] + 1;

@@ -1,4 +1,5 @@
 // Fills in the structured terms' effects from effect_raw, and adds to terms_log_density.
+// See docs/algebra.md#fields.
 for (t in 1 : Y) {
   int m = field_nodes[t];
   int units = term_units[t];
@@ -18,16 +19,17 @@ for (t in 1 : Y) {
   }
   vector[P + 1] padded_step = append_row(1, step);
 
-  vector[units] blur = block(field_blur, first, 1, units, rows(source)) * source_variance;
-  vector[units] information = segment(guide_information, first, units) ./ blur;
-  vector[units] own_score = (block(score_map, first, 1, units, P + 1) * padded_step) ./ blur;
+  vector[units] inflation = block(field_blur, first, 1, units, rows(source)) * source_variance;
+  vector[units] information = segment(guide_information, first, units) ./ inflation;
+  vector[units] term_score = (block(score_map, first, 1, units, P + 1) * padded_step) ./ inflation;
   vector[3] growth = exp(log_tau + shape * [0, 1, -1]');
   vector[m] prior = block(field_prior, node_start[t], 1, m, 3) * growth;
   vector[m] precision = prior + tail(information, m);
-  vector[m] leak = block(field_leak, node_start[t], 1, m, P + 1) * padded_step;
+  vector[m] coupling = block(field_leak, node_start[t], 1, m, P + 1) * padded_step;
   vector[m] field_score
-    = tail(own_score, m)
-      + leak .* prior ./ (prior .* tail(blur, m) + segment(field_pivot, node_start[t], m));
+    = tail(term_score, m)
+      + coupling .* prior
+        ./ (prior .* tail(inflation, m) + segment(field_pivot, node_start[t], m));
   vector[m] innovation = segment(effect_raw, from, m);
   vector[m + 1] coordinates
     = conditioned_normals(innovation, field_score, precision,
@@ -63,7 +65,7 @@ for (t in 1 : Y) {
   if (field_model[t] == bym2_code()) {
     real nugget = inv_logit(-shape) * exp(-log_tau);
     vector[m] root = sqrt(inv(nugget) + head(information, m));
-    vector[m] pull = head(own_score, m) - head(information, m) .* field;
+    vector[m] pull = head(term_score, m) - head(information, m) .* field;
     vector[m] noise = (pull ./ root + segment(effect_raw, first, m)) ./ root;
     effects[first : (first + m - 1)] = field + noise;
     terms_log_density -= sum(log(root)) + 0.5 * (m * log(nugget) + dot_self(noise) / nugget);

@@ -43,13 +43,13 @@ real pc_alphaw_log_prior(real theta, data real lambda) {
   real euler = 0.57721566490153286;
   real inverse = exp(-0.1 * theta);
   real expected = exp(lgamma(1 + inverse));
-  // d and its slope vanish at alpha = 1, where d^2 is bend * log(alpha)^2. A floor keeps their
+  // d and its slope vanish at alpha = 1, where d^2 is curvature * log(alpha)^2. A floor keeps their
   // ratio's limit.
-  real bend = square(pi()) / 6 + square(1 - euler);
-  real d = sqrt(2 * (expected - 1 + 0.1 * theta + euler * (inverse - 1)) + 1e-10 * bend);
+  real curvature = square(pi()) / 6 + square(1 - euler);
+  real d = sqrt(2 * (expected - 1 + 0.1 * theta + euler * (inverse - 1)) + 1e-10 * curvature);
   // Dividing first keeps the slope finite wherever d is, or else the sum would be +infinity.
   real slope = (1 - inverse * euler) / d - inverse * digamma(1 + inverse) * (expected / d);
-  return log(hypot(slope, 1e-5 * bend / d)) - lambda * d;
+  return log(hypot(slope, 1e-5 * curvature / d)) - lambda * d;
 }
 
 /**

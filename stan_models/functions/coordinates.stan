@@ -4,11 +4,12 @@
  * Passes each raw value through a rising broken line, whose rounded corners are at -2, -1, 0, 1
  * and 2. Slopes that follow a skewed posterior's quantiles make the raw value nearly normal.
  * Far values are drawn in first, so that a step too long meets a gentle slope and not a cliff.
+ * See docs/algebra.md#warps-and-cutoffs.
  *
  * @param slopes a row for each value: below the first corner, between corners, and past the last
  * @return the new values, then the log Jacobian
  */
-vector bent(vector raw, data vector intercept, data matrix slopes) {
+vector warped(vector raw, data vector intercept, data matrix slopes) {
   int n = rows(raw);
   real sharpness = 3;
   real reach = 4;
@@ -38,7 +39,7 @@ vector working_theta(vector raw, data vector center, data vector scale, data arr
   return working;
 }
 
-/** The sum of the walls and bells that hyper/aids.stan describes. */
+/** The sum of the cutoffs and bells that hyper/aids.stan describes. */
 real bump_total(vector theta, data array[] int positions, data matrix bump) {
   real total = 0;
   for (b in 1 : size(positions)) {

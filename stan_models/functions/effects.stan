@@ -1,7 +1,7 @@
 // The effects of one latent term: m units of Normal(0, inverse of W), k components each.
 // Row j of every matrix here belongs to unit j. The loops run over components, and each
 // step serves all units at once. Arguments are named before they are passed, because the
-// embedded engine evaluates an argument's expression at each use.
+// embedded engine evaluates an argument's expression at each use. See docs/algebra.md#units.
 
 /**
  * Each unit's Cholesky factor of W + information[j], from packed information.

@@ -60,9 +60,9 @@ vector with_lkj_terms(vector working, data array[] int orders, data matrix param
     int k = orders[h];
     if (k > 0) {
       int entries = (k * (k + 1)) %/% 2;
-      vector[entries] own = segment(working, h, entries);
+      vector[entries] part = segment(working, h, entries);
       vector[entries + 1] term
-        = lkj_theta(own, k, param[h + k, 1], segment(param[ : , 2], h + k, entries - k));
+        = lkj_theta(part, k, param[h + k, 1], segment(param[ : , 2], h + k, entries - k));
       theta[h : (h + entries - 1)] = head(term, entries);
       log_density += term[entries + 1];
     }

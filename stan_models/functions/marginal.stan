@@ -41,15 +41,15 @@ vector eliminated(matrix nest_rows, matrix root_block, matrix W, data vector cop
   real log_determinant = 0;
   for (l in 1 : L) {
     int m = layer_start[l + 1] - layer_start[l];
-    matrix[m, L + R] own;
+    matrix[m, L + R] layer;
     if (l == 1) {
-      own = nest_rows[1 : m];
+      layer = nest_rows[1 : m];
     } else {
-      own = block(outer, layer_start[l] - inner, 1, m, L + R);
+      layer = block(outer, layer_start[l] - inner, 1, m, L + R);
     }
-    vector[m] pivot = own[ : , l] + W[l, l];
+    vector[m] pivot = layer[ : , l] + W[l, l];
     vector[m] inverse = inv(pivot);
-    matrix[m, R] to_root = own[ : , (L + 1) : (L + R)];
+    matrix[m, R] to_root = layer[ : , (L + 1) : (L + R)];
     if (l == 1) {
       log_determinant += dot_product(copies, log(pivot));
     } else {
@@ -60,7 +60,7 @@ vector eliminated(matrix nest_rows, matrix root_block, matrix W, data vector cop
       int from = layer_start[j];
       int to = layer_start[j + 1] - 1;
       int width = L + R - j + 1;
-      matrix[m, width] links = own[ : , j : (L + R)];
+      matrix[m, width] links = layer[ : , j : (L + R)];
       matrix[to - from + 1, width] change;
       if (layer_term[j] == layer_term[l]) {
         links[ : , 1 : (L - j + 1)] += rep_matrix(W[l, j : L], m);

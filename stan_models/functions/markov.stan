@@ -40,12 +40,12 @@ vector tridiagonal_products(vector pivots, vector links, matrix U, data array[] 
   for (r in 1 : (size(sizes) - 1)) {
     int kept = sizes[r + 1];
     int gone = sizes[r] - kept;
-    vector[gone] own_pivot = pivot[odd[1 : gone]];
-    vector[gone] inverse = inv(own_pivot);
-    matrix[gone, c] own = side[odd[1 : gone]];
-    matrix[gone, c] solved = rep_matrix(inverse, c) .* own;
-    products += own' * solved;
-    log_determinant += sum(log(own_pivot));
+    vector[gone] gone_pivot = pivot[odd[1 : gone]];
+    vector[gone] inverse = inv(gone_pivot);
+    matrix[gone, c] gone_side = side[odd[1 : gone]];
+    matrix[gone, c] solved = rep_matrix(inverse, c) .* gone_side;
+    products += gone_side' * solved;
+    log_determinant += sum(log(gone_pivot));
 
     // Kept row i lies between the rows i and i + 1 that go. Past the last one its link is 0.
     array[kept] int next = linspaced_int_array(kept, 2, kept + 1);

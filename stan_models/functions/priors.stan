@@ -45,15 +45,15 @@ real coded_log_prior(vector theta, data int code, data vector a, data vector b) 
     total = half_t_log_prior(theta, a, b);
   } else {
     for (n in 1 : rows(theta)) {
-      real own = theta[n];
+      real entry = theta[n];
       if (code == 6) {
-        total += pc_dof_log_prior(own, a[n]);
+        total += pc_dof_log_prior(entry, a[n]);
       } else if (code == 7) {
-        total += pc_mgamma_log_prior(own, a[n]);
+        total += pc_mgamma_log_prior(entry, a[n]);
       } else if (code == pc_alphaw_code()) {
-        total += pc_alphaw_working_log_prior(own, a[n]);
+        total += pc_alphaw_working_log_prior(entry, a[n]);
       } else if (code == 9) {
-        total += pc_cor1_log_prior(own, a[n]);
+        total += pc_cor1_log_prior(entry, a[n]);
       }
     }
   }
@@ -73,8 +73,8 @@ real scalar_log_priors(vector theta, data matrix param, data array[] int sorted,
     int count = code_start[code + 1] - code_start[code];
     if (count > 0 && code != lkj_code()) {
       array[count] int at = segment(sorted, code_start[code], count);
-      vector[count] own = theta[at];
-      total += coded_log_prior(own, code, param[at, 1], param[at, 2]);
+      vector[count] entries = theta[at];
+      total += coded_log_prior(entries, code, param[at, 1], param[at, 2]);
     }
   }
   return total;

@@ -4,13 +4,13 @@
  *
  * @param score each effect's score at the present coefficients
  * @param effect_start where each term starts among the effects
- * @param guide_start where each term starts in guide_information
+ * @param information_start where each term starts in guide_information
  */
 vector sampled_effects(vector effect_raw, vector score, vector theta,
                        data array[] int theta_prior, data matrix theta_param,
                        data array[] int term_order, data array[] int term_units,
                        data array[] int term_theta, data array[] int term_constrained,
-                       data array[] int effect_start, data array[] int guide_start,
+                       data array[] int effect_start, data array[] int information_start,
                        data vector guide_information, data array[,] int tie_index,
                        data array[] vector tie_weight) {
   vector[rows(effect_raw)] effects = zeros_vector(rows(effect_raw));
@@ -21,16 +21,16 @@ vector sampled_effects(vector effect_raw, vector score, vector theta,
     int entries = (k * (k + 1)) %/% 2;
     int from = effect_start[t];
     int to = effect_start[t + 1] - 1;
-    vector[entries] own_theta = segment(theta, term_theta[t], entries);
-    matrix[k, k] L = precision_factor(own_theta, k);
+    vector[entries] theta_of_term = segment(theta, term_theta[t], entries);
+    matrix[k, k] L = precision_factor(theta_of_term, k);
     matrix[m, entries] information
-      = to_matrix(segment(guide_information, guide_start[t], m * entries), m, entries);
-    matrix[m, k] own_score = to_matrix(score[from : to], m, k);
+      = to_matrix(segment(guide_information, information_start[t], m * entries), m, entries);
+    matrix[m, k] term_score = to_matrix(score[from : to], m, k);
     for (u in 1 : size(tie_weight)) {
-      own_score += to_matrix(tie_weight[u, from : to] .* effects[tie_index[u, from : to]], m, k);
+      term_score += to_matrix(tie_weight[u, from : to] .* effects[tie_index[u, from : to]], m, k);
     }
     matrix[m, k] innovation = to_matrix(effect_raw[from : to], m, k);
-    vector[m * k + 1] term = conditional_effects(L, information, own_score, innovation,
+    vector[m * k + 1] term = conditional_effects(L, information, term_score, innovation,
                                                  ones_vector(m), term_constrained[t]);
     effects[from : to] = head(term, m * k);
     log_density += term[m * k + 1]

@@ -36,8 +36,8 @@ real term_log_prior(vector theta, matrix L, data int start, data array[] int cod
   real total = 0;
   if (k > 1) {
     if (codes[start + k] != lkj_code()) {
-      vector[entries] own = segment(theta, start, entries);
-      total = wishart_log_prior(own, L, param[start, 1], segment(param[ : , 2], start, entries));
+      vector[entries] part = segment(theta, start, entries);
+      total = wishart_log_prior(part, L, param[start, 1], segment(param[ : , 2], start, entries));
     }
   }
   return total;

@@ -1,7 +1,7 @@
 int F = count_equal(theta_fixed, 0);
 array[F] int free = which_equal(theta_fixed, 0);
 vector[H] theta_spread = abs(theta_scale);
-array[rows(bend_offset)] int bent_raw = which_negative(theta_scale[free]);
+array[rows(bend_offset)] int warped_at = which_negative(theta_scale[free]);
 array[last_prior_code() + 1] int code_start
   = run_starts(occurrences(theta_prior, last_prior_code()));
 array[H - count_equal(theta_prior, 0)] int by_code = sorted_by_code(theta_prior);

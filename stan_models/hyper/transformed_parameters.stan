@@ -2,11 +2,11 @@ vector[H] theta;
 real theta_log_density = 0;           // every prior on theta but the Wishart and pooled ones
 if (H > 0) {
   vector[F] moves = theta_raw;
-  if (size(bent_raw) > 0) {
-    vector[size(bent_raw)] straight = theta_raw[bent_raw];
-    vector[size(bent_raw) + 1] curved = bent(straight, bend_offset, bend_slopes);
-    moves[bent_raw] = head(curved, size(bent_raw));
-    theta_log_density = curved[size(bent_raw) + 1];
+  if (size(warped_at) > 0) {
+    vector[size(warped_at)] before = theta_raw[warped_at];
+    vector[size(warped_at) + 1] after = warped(before, bend_offset, bend_slopes);
+    moves[warped_at] = head(after, size(warped_at));
+    theta_log_density = after[size(warped_at) + 1];
   }
   vector[H] working
     = working_theta(moves, theta_center, theta_spread, free, theta_follower, theta_leader);

@@ -3,7 +3,8 @@ vector[P] beta_center;                // zeros will do
 matrix[P, P] beta_scale;              // the identity will do
 #include hyper/aids.stan
 
-// A normal approximation to each unit's likelihood: see conditional_effects. Zeros will do.
+// The pseudo-data: a normal approximation to each unit's likelihood. Zeros will do.
+// See conditional_effects, and docs/algebra.md#units.
 int<lower=0> G;                       // the sum of m k (k + 1) / 2
 vector[G] guide_information;
 vector[Q] guide_score;

@@ -19,17 +19,17 @@ if (P > 0) {
 
 array[T] int term_entries;            // the size of each term's theta
 array[T + 1] int effect_start = rep_array(1, T + 1);
-array[T + 1] int guide_start = rep_array(1, T + 1);
+array[T + 1] int information_start = rep_array(1, T + 1);
 for (t in 1 : T) {
   term_entries[t] = packed_size(term_order[t]);
   effect_start[t + 1] = effect_start[t] + term_units[t] * term_order[t];
-  guide_start[t + 1] = guide_start[t] + term_units[t] * term_entries[t];
+  information_start[t + 1] = information_start[t] + term_units[t] * term_entries[t];
   if (!fits_theta(term_theta[t], term_order[t], lkj_order)) {
     reject("term_theta and term_order of term ", t, " do not match H and theta_prior");
   }
 }
-if (effect_start[T + 1] != Q + 1 || guide_start[T + 1] != G + 1) {
-  reject("Q and G must be ", effect_start[T + 1] - 1, " and ", guide_start[T + 1] - 1);
+if (effect_start[T + 1] != Q + 1 || information_start[T + 1] != G + 1) {
+  reject("Q and G must be ", effect_start[T + 1] - 1, " and ", information_start[T + 1] - 1);
 }
 
 #include fields/transformed_data.stan

@@ -18,7 +18,8 @@ if (T > 0) {
       = sampled_effects(effect_raw, score, theta, theta_prior, theta_param, term_order[(Y + 1) : T],
                         term_units[(Y + 1) : T], term_theta[(Y + 1) : T],
                         term_constrained[(Y + 1) : T], effect_start[(Y + 1) : (T + 1)],
-                        guide_start[(Y + 1) : (T + 1)], guide_information, tie_index, tie_weight);
+                        information_start[(Y + 1) : (T + 1)], guide_information, tie_index,
+                        tie_weight);
     effects += head(terms, Q);
     terms_log_density += terms[Q + 1];
   }

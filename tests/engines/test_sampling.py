@@ -142,8 +142,8 @@ def test_numpy_makes_of_raw_draws_what_stan_does(formula, family, options, growt
     run = whole.sample(chains=1, warmup=10, samples=10, inits=point, max_depth=3, refresh=0)
     assert whole.log_prob_grad(point)[0] == pytest.approx(landscape.density.values(point[None])[0])
 
-    own = space.parameters(np.hstack([run[name] for name in space.split(point)]), rng)
-    found = [own.beta, own.theta, *own.effects.values()]
+    parameters = space.parameters(np.hstack([run[name] for name in space.split(point)]), rng)
+    found = [parameters.beta, parameters.theta, *parameters.effects.values()]
     expected = [run["beta"], run["theta"], *split_effects(model, run["effects"]).values()]
     for values, stans in zip(found, expected, strict=True):
         np.testing.assert_allclose(values, stans, rtol=1e-7, atol=1e-9)

@@ -58,7 +58,7 @@ def assert_same_density(name, folder, output):
             stats.multivariate_normal(cov=lgmstan.theta_to_covariance(t[1:]) + noise) for t in theta
         ]
         units = residual.reshape(-1, term.order, term.units).mT
-        pointwise = np.array([law.logpdf(own) for law, own in zip(laws, units, strict=True)])
+        pointwise = np.array([law.logpdf(unit) for law, unit in zip(laws, units, strict=True)])
         expected = pointwise.sum(axis=1) + sum(model.hypers.log_densities(theta).values())
         expected += model.coefficients.log_densities(beta).sum(axis=1)
     if name.startswith("random_slopes"):  # Stan's density is of z, not of the effects

@@ -45,10 +45,10 @@ def test_density(data, link, column):
 
 def test_density_with_a_term(data):
     def expected(beta, theta, effects):
-        own = effects["g"][0]
+        intercepts = effects["g"][0]
         return (
-            stats.binom.logpmf(data.y, data.n, special.expit(beta[0] + own[data.g])).sum()
-            + stats.norm.logpdf(own, 0, np.exp(-theta[0] / 2)).sum()
+            stats.binom.logpmf(data.y, data.n, special.expit(beta[0] + intercepts[data.g])).sum()
+            + stats.norm.logpdf(intercepts, 0, np.exp(-theta[0] / 2)).sum()
             + loggamma(theta[0])
         )
 

@@ -16,8 +16,8 @@ def test_density(shape):
     data = pd.DataFrame({"y": rng.gamma(shape * w, np.exp(x) / (shape * w)), "x": x, "w": w})
 
     def rows(beta, theta):
-        own = w * np.exp(theta[0])
-        return stats.gamma.logpdf(data.y, own, scale=np.exp(beta[0] + beta[1] * x) / own)
+        shapes = w * np.exp(theta[0])
+        return stats.gamma.logpdf(data.y, shapes, scale=np.exp(beta[0] + beta[1] * x) / shapes)
 
     def expected(beta, theta, _):
         return rows(beta, theta).sum() + vague(beta[1]) + loggamma(theta[0], 1, 0.01)

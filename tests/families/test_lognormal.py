@@ -35,10 +35,10 @@ def test_density(data):
 
 @pytest.mark.parametrize("terms", ["(1 + x | g)", "(1 | g) + (1 | h)"])
 def test_it_is_the_gaussian_model_of_the_logs(data, terms):
-    own = fit(f"y ~ x + {terms}", data, "lognormal", weights="w", priors="scaled")
+    direct = fit(f"y ~ x + {terms}", data, "lognormal", weights="w", priors="scaled")
     logs = fit(f"log(y) ~ x + {terms}", data, weights="w", priors="scaled")
-    assert_same_posterior(own.summary(), logs.summary())
-    assert_same_posterior(own.random("g"), logs.random("g"))
+    assert_same_posterior(direct.summary(), logs.summary())
+    assert_same_posterior(direct.random("g"), logs.random("g"))
 
 
 def test_the_mean_is_of_the_response_at_each_rows_weight(data):

@@ -18,16 +18,16 @@ def law(eta, theta):
     return stats.weibull_min(alpha, scale=np.exp(-eta / alpha))
 
 
-def log_rows(data, own):
+def log_rows(data, lifetime):
     time, event, time2, start = (data[name] for name in ("time", "event", "time2", "truncation"))
     likelihoods = [
-        own.sf(time),
-        own.pdf(time),
-        own.sf(start) - own.sf(time),
-        own.sf(time) - own.sf(time2),
-        own.pdf(time) * own.sf(start) / (own.sf(start) - own.sf(time2)),
+        lifetime.sf(time),
+        lifetime.pdf(time),
+        lifetime.sf(start) - lifetime.sf(time),
+        lifetime.sf(time) - lifetime.sf(time2),
+        lifetime.pdf(time) * lifetime.sf(start) / (lifetime.sf(start) - lifetime.sf(time2)),
     ]
-    return np.log(np.choose(event, likelihoods) / own.sf(start))
+    return np.log(np.choose(event, likelihoods) / lifetime.sf(start))
 
 
 def pc_alphaw(theta, rate=5):
@@ -66,10 +66,10 @@ def test_density_with_a_frailty(data, model, hyper):
     """The coefficients move with alpha, and beside a structured term with its variance too."""
 
     def expected(beta, theta, effects):
-        own = effects["g"][0]
+        frailties = effects["g"][0]
         return (
-            log_rows(data, law(beta[0] + own[data.g], theta[0])).sum()
-            + stats.norm.logpdf(own, 0, np.exp(-theta[1] / 2)).sum()
+            log_rows(data, law(beta[0] + frailties[data.g], theta[0])).sum()
+            + stats.norm.logpdf(frailties, 0, np.exp(-theta[1] / 2)).sum()
             + stats.norm.logpdf(beta[0], -4, 0.5)
             + pc_alphaw(theta[0])
             + loggamma(theta[1])
@@ -95,7 +95,7 @@ def test_density_in_the_tails_and_in_narrow_intervals():
             return mpmath.log(density / (first - third) if event == 4 else kinds[event] / first)
 
         with mpmath.workdps(500):
-            return np.array([row(*own) for own in rows], dtype=float)
+            return np.array([row(*values) for values in rows], dtype=float)
 
     def expected(beta, theta, _):
         return exact(beta, theta).sum() + stats.norm.logpdf(beta[0], 0, 0.1)
@@ -115,8 +115,8 @@ def test_posterior_and_survival_against_quadrature():
     time = 2 * np.random.default_rng(2).weibull(1.5, 40)
     data = {"time": np.minimum(time, 2.5), "event": time < 2.5}
     mu, theta = np.meshgrid(np.linspace(-2.6, 0.4, 120), np.linspace(-4.03, 12, 200))
-    own, times = law(mu, theta), data["time"][:, None, None]
-    rows = np.where(data["event"][:, None, None], own.logpdf(times), own.logsf(times))
+    lifetime, times = law(mu, theta), data["time"][:, None, None]
+    rows = np.where(data["event"][:, None, None], lifetime.logpdf(times), lifetime.logsf(times))
     log_density = rows.sum(axis=0) + pc_alphaw(theta)
 
     result = fit("surv(time, event) ~ 1", data, "weibullsurv")
@@ -125,8 +125,8 @@ def test_posterior_and_survival_against_quadrature():
     one = pd.DataFrame(index=[0])
     curve = result.survival(one, [0, 1, 3])
     assert curve["mean"].iloc[0] == 1
-    assert_posterior(curve[1:], *grid_moments(log_density, own.sf(1), own.sf(3)))
-    assert_posterior(result.predict(one), *grid_moments(log_density, own.mean()))
+    assert_posterior(curve[1:], *grid_moments(log_density, lifetime.sf(1), lifetime.sf(3)))
+    assert_posterior(result.predict(one), *grid_moments(log_density, lifetime.mean()))
 
 
 def test_the_unit_of_time_moves_only_the_intercept():

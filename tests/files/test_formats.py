@@ -60,7 +60,9 @@ WRITERS = {
     "SPSS": pyreadstat.write_sav,
     "SAS": pyreadstat.write_xport,
 }
-WORDS = st.lists(st.sampled_from("aé市 ,;|\"'"), max_size=5).map(lambda own: f"q{''.join(own)}z")
+WORDS = st.lists(st.sampled_from("aé市 ,;|\"'"), max_size=5).map(
+    lambda letters: f"q{''.join(letters)}z"
+)
 NUMBERS = st.integers(-(10**9), 10**9).map(lambda count: count / 64)
 
 

@@ -203,17 +203,17 @@ def test_no_digits_are_lost_as_the_noise_or_the_term_vanishes(name):
 
     def exact(noise, term, shape=0):
         """The intercept is flat, so the walk may as well start from 0."""
-        rho, ones, own = mpmath.tanh(shape / 2), mpmath.ones(size, 1), mpmath.matrix(y)
+        rho, ones, column = mpmath.tanh(shape / 2), mpmath.ones(size, 1), mpmath.matrix(y)
         covariance = mpmath.eye(size) * mpmath.exp(-noise)
         for i, j in np.ndindex(size, size):
             covariance[i, j] += mpmath.exp(-term) * (rho ** abs(i - j) if shape else min(i, j))
         inverse = covariance**-1
-        information, score = (ones.T * inverse * ones)[0], (ones.T * inverse * own)[0]
-        squares = (own.T * inverse * own)[0] - score**2 / information
+        information, score = (ones.T * inverse * ones)[0], (ones.T * inverse * column)[0]
+        squares = (column.T * inverse * column)[0] - score**2 / information
         return float(-(mpmath.log(mpmath.det(covariance) * information) + squares) / 2)
 
     with mpmath.workdps(60):
-        expected = [exact(*own) for own in theta]
+        expected = [exact(*point) for point in theta]
     assert np.ptp(marginal_of(model).given(theta).log_likelihood - expected) < 1e-6
 
 

@@ -70,8 +70,10 @@ def dense_law(model, theta):
     for term in model.terms:
         each = np.eye(term.size).reshape(-1, term.order, term.units)
         columns.append(model.rows.terms[term.name].contribution(each).T)
-        own = model.term_theta(term, theta)
-        precision = precision_of(own, term.order) if term.order > 1 else np.exp(own)[None]
+        term_theta = model.term_theta(term, theta)
+        precision = (
+            precision_of(term_theta, term.order) if term.order > 1 else np.exp(term_theta)[None]
+        )
         covariances.append(np.kron(np.linalg.inv(precision), np.eye(term.units)))
     columns = np.hstack(columns)
     mean = np.pad(inverse @ prior.mean, (0, columns.shape[1] - len(inverse)))
@@ -101,7 +103,7 @@ def test_the_nest_is_found(design, data):
 def test_the_likelihood_of_theta(design, data):
     model = built(design, data)
     theta = np.random.default_rng(2).normal(size=(4, len(model.hypers.entries)))
-    expected = [log_likelihood(model, own) for own in theta]
+    expected = [log_likelihood(model, point) for point in theta]
     assert_constant(marginal_of(model).given(theta).log_likelihood - expected)
 
 
@@ -122,12 +124,12 @@ def test_coefficients_and_effects_are_drawn_back_from_their_joint_law(design, da
     effects = draw_effects(model, Parameters(beta, kinds[kind]), rng)
     draws = np.hstack([beta, *(effects[term.name].reshape(4000, -1) for term in model.terms)])
     standard = []
-    for own, theta in enumerate(kinds):
+    for number, theta in enumerate(kinds):
         columns, mean, covariance, noise = dense_law(model, theta)
         precision = np.linalg.inv(covariance) + columns.T @ np.linalg.solve(noise, columns)
         residual = model.observations.y - model.rows.offset - columns @ mean
         mean += np.linalg.solve(precision, columns.T @ np.linalg.solve(noise, residual))
-        standard.append((draws[kind == own] - mean) @ np.linalg.cholesky(precision))
+        standard.append((draws[kind == number] - mean) @ np.linalg.cholesky(precision))
     standard = np.vstack(standard)
     # Five Monte Carlo errors; a variance's is √2 times a covariance's.
     np.testing.assert_allclose(standard.mean(axis=0), 0, atol=5 / np.sqrt(4000))
@@ -138,9 +140,11 @@ def theta_prior(model, theta):
     """The default one, written out."""
     total = loggamma(theta[model.hypers.strata])
     for term in model.terms:
-        own = model.term_theta(term, theta)
+        term_theta = model.term_theta(term, theta)
         total += (
-            loggamma(own) if term.order == 1 else wishart(own, term.order, 100, np.eye(term.order))
+            loggamma(term_theta)
+            if term.order == 1
+            else wishart(term_theta, term.order, 100, np.eye(term.order))
         )
     return total
 
@@ -150,7 +154,9 @@ def test_stans_density_of_theta(design, data):
     model = built(design, data)
     space = space_of(model)
     points = np.random.default_rng(4).normal(size=(4, space.size))
-    expected = [log_likelihood(model, own) + theta_prior(model, own) for own in space.theta(points)]
+    expected = [
+        log_likelihood(model, point) + theta_prior(model, point) for point in space.theta(points)
+    ]
     assert_constant(StanDensity(space.problem()).values(points) - expected, atol=1e-6)
 
 
@@ -212,8 +218,8 @@ def test_a_nest_far_from_zero_on_calendar_years_loses_no_digits(method):
     y = 0.3 * (year - 2000) + rng.normal(size=12)[inner // 5] + rng.normal(size=60)[inner]
     data = pd.DataFrame({"y": y + rng.normal(size=300), "t": year, "b": inner, "a": inner // 5})
     near, far = (
-        fit("y ~ t + (1 | a/b)", own, priors="scaled", method=method).summary().iloc[1:]
-        for own in (data.assign(t=year - 2000), data.assign(y=data.y + 1e9))
+        fit("y ~ t + (1 | a/b)", table, priors="scaled", method=method).summary().iloc[1:]
+        for table in (data.assign(t=year - 2000), data.assign(y=data.y + 1e9))
     )
     rows = [name for name in near.index if not name.endswith(".prec")]
     assert_same_posterior(far.loc[rows], near.loc[rows])

@@ -115,11 +115,12 @@ def test_the_weights_and_the_coefficients_are_those_of_exact_factors(ratings):
     landscape = planned(model, "laplace", "interpolated").landscape
     points = landscape.modes[0].spread(np.random.default_rng(4).standard_t(7, (600, 3)))
     densities = landscape.density, MarginalDensity(landscape.space)
-    found, exact = (own.values(points) for own in densities)
+    found, exact = (density.values(points) for density in densities)
     assert np.count_nonzero(np.abs(found - exact) > 1e-9) > 300
     np.testing.assert_allclose(found, exact, rtol=0, atol=3e-3)
     found, exact = (
-        own.parameters(points, np.arange(600), np.random.default_rng(5)).beta for own in densities
+        density.parameters(points, np.arange(600), np.random.default_rng(5)).beta
+        for density in densities
     )
     np.testing.assert_array_less(np.abs(found - exact).max(axis=0), 3e-3 * exact.std(axis=0))
 

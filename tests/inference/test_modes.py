@@ -40,7 +40,9 @@ def simulated(design, seed):
     x, is_kept = rng.normal(size=len(a)), rng.uniform(size=len(a)) > 0.07
     second = {"crossed": indicators(b), "slopes": indicators(a) * x[:, None]}
     loadings = [indicators(a), second.get(design, indicators(a, b))]
-    effects = sum(own @ rng.normal(0, rng.uniform(0.8, 1.6), own.shape[1]) for own in loadings)
+    effects = sum(
+        loading @ rng.normal(0, rng.uniform(0.8, 1.6), loading.shape[1]) for loading in loadings
+    )
     y = 10 ** rng.uniform(-1, 1.5) * (x / 2 + effects + rng.normal(size=len(a)))
     data = pd.DataFrame({"y": y, "x": x, "a": a, "b": b})[is_kept]
     return data, variance_grid(y[is_kept], x[is_kept, None], [z[is_kept] for z in loadings], 0.4)
@@ -101,10 +103,10 @@ def test_many_small_groups_mislead_neither_the_search_nor_the_masses():
     thetas, shares = zip(
         *(
             (
-                [own.space.theta(mode.point)[-3:] for mode in own.modes],
-                special.softmax([mode.log_mass for mode in own.modes]),
+                [found.space.theta(mode.point)[-3:] for mode in found.modes],
+                special.softmax([mode.log_mass for mode in found.modes]),
             )
-            for own in (exact, sampled)
+            for found in (exact, sampled)
         ),
         strict=True,
     )
@@ -123,7 +125,7 @@ def test_a_term_that_the_pilot_underrates():
     pilot = replace(usual.coordinates, theta_center=np.array([0, 8, -2.7]))
     space = replace(usual.space, coordinates=pilot)
     misled = find_modes(space, StanDensity(space.problem()), {})
-    thetas = [[own.space.theta(mode.point) for mode in own.modes] for own in (misled, usual)]
+    thetas = [[found.space.theta(mode.point) for mode in found.modes] for found in (misled, usual)]
     assert min(theta[1] for theta in thetas[0]) < 0
     np.testing.assert_allclose(*thetas, atol=0.01)
 
@@ -178,19 +180,19 @@ def test_the_basins_add_up_to_the_posterior(landscape):
     np.testing.assert_allclose(total, landscape.density.values(points), rtol=0, atol=1e-8)
 
 
-def test_a_bend_is_a_change_of_variables(landscape):
-    bend = Warp.through(2, np.array([-2, -1.5, -0.5, 0.2, 1, 3, 7]))
-    space = replace(landscape.space, aids=Aids(warps=(bend,)))
+def test_a_warp_is_a_change_of_variables(landscape):
+    warp = Warp.through(2, np.array([-2, -1.5, -0.5, 0.2, 1, 3, 7]))
+    space = replace(landscape.space, aids=Aids(warps=(warp,)))
     points = np.random.default_rng(2).normal(size=(20, 3)) * [1, 1, 4]
-    raw, bent = points[:, 2], points.copy()
-    bent[:, 2] = bend(raw)
-    slope = (bend(raw + 1e-5) - bend(raw - 1e-5)) / 2e-5
-    expected = landscape.density.values(bent) + np.log(slope)
+    raw, warped = points[:, 2], points.copy()
+    warped[:, 2] = warp(raw)
+    slope = (warp(raw + 1e-5) - warp(raw - 1e-5)) / 2e-5
+    expected = landscape.density.values(warped) + np.log(slope)
     np.testing.assert_allclose(StanDensity(space.problem()).values(points), expected, atol=1e-7)
-    np.testing.assert_allclose(space.theta(points), landscape.space.theta(bent))
+    np.testing.assert_allclose(space.theta(points), landscape.space.theta(warped))
 
 
-def test_a_bend_follows_the_quantiles_of_an_sd_that_may_be_near_zero():
+def test_a_warp_follows_the_quantiles_of_an_sd_that_may_be_near_zero():
     """Eight groups whose means vary no more than their errors do."""
     y, theta = np.array([-1.5, -1, -0.5, 0, 0, 0.5, 1, 1.5]), np.linspace(-6, 30, 4000)
     data, hyper = (
@@ -202,8 +204,8 @@ def test_a_bend_follows_the_quantiles_of_an_sd_that_may_be_near_zero():
     log_prior = np.log(0.05) / 3 * np.exp(-theta / 2) - theta / 2
     exact = special.softmax(log_prior - 3.5 * np.log(variance) - y @ y / (2 * variance)).cumsum()
     scores = np.array([-2.0, 0, 2])
-    bent = unskewed(planned(model).landscape).space.theta(scores[:, None])[:, -1]
-    np.testing.assert_allclose(special.ndtri(np.interp(bent, theta, exact)), scores, atol=0.25)
+    warped = unskewed(planned(model).landscape).space.theta(scores[:, None])[:, -1]
+    np.testing.assert_allclose(special.ndtri(np.interp(warped, theta, exact)), scores, atol=0.25)
 
 
 class _Normal:

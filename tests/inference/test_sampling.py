@@ -60,7 +60,7 @@ def test_a_funnel_falls_back_and_says_so():
     """With four rows, the mean's spread hangs on the precision. Two short runs in three fail."""
     y, hyper = np.array([1.0, 2.5, 3, 6]), {"prec": {"param": [0.01, 0.01]}}
     results = (fit("y ~ 1", {"y": y}, hyper=hyper, seed=seed) for seed in range(15))
-    result = next(own for own in results if own.diagnostics["adaptation"] == "full")
+    result = next(attempt for attempt in results if attempt.diagnostics["adaptation"] == "full")
     assert result.diagnostics["fallback"][0].startswith("after short adaptation")
     shape, rate = 0.01 + 1.5, 0.01 + 2 * y.var()
     mean, sd = special.digamma(shape) - np.log(rate), np.sqrt(special.polygamma(1, shape))

@@ -51,7 +51,9 @@ def test_the_density_and_its_gradient_are_those_of_the_quadrature(hyper):
     gaps = quick.values(points) - landscape.density.values(points)
     assert np.ptp(gaps) < 1e-9 * len(data)
     for point in points:
-        found, expected = (own.value_and_gradient(point)[1] for own in (quick, landscape.density))
+        found, expected = (
+            density.value_and_gradient(point)[1] for density in (quick, landscape.density)
+        )
         np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-5)
     far = mode.spread(np.random.default_rng(2).normal(size=(50, len(mode.point))) * 100)
     assert quick.values(far).max() < quick.values(mode.point[None])[0] - 10

@@ -38,7 +38,7 @@ def test_forecasts_and_gaps_against_dense_algebra(tmp_path):
 
 def test_a_saved_map_carries_its_graph(tmp_path):
     path = tmp_path / "map.graph"
-    lines = [[own, len(others), *others] for own, others in dense.ARCHIPELAGO.items()]
+    lines = [[region, len(others), *others] for region, others in dense.ARCHIPELAGO.items()]
     path.write_text("27\n" + "\n".join(" ".join(map(str, line)) for line in lines))
     data = {"y": np.random.default_rng(2).poisson(8, 18), "r": np.arange(1, 19)}
     result = fit("y ~ f(r, model='bym2')", data, "poisson", graphs={"r": path})
@@ -62,7 +62,7 @@ def test_prior_draws_have_the_scaled_spread():
             "y ~ f(t, model='rw2')", data, priors="scaled", prior_only=True, seed=1
         )
     iid = lgmstan.fit("y ~ f(t)", data, priors="scaled", prior_only=True, seed=1)
-    spreads = [dense.geometric_mean(own.random()["q97.5"]) for own in (result, iid)]
+    spreads = [dense.geometric_mean(fitted.random()["q97.5"]) for fitted in (result, iid)]
     assert spreads[0] == pytest.approx(spreads[1], rel=0.15)
 
 
@@ -90,8 +90,8 @@ def test_ar1_whose_noise_vanishes_against_quadrature():
     axes = np.linspace(0, 26, 53), np.linspace(-5, 1, 49), np.linspace(1, 7.5, 53)
     noise, term, shape = np.meshgrid(*axes, indexing="ij")
     log_density, level, doubt = np.empty((3, *noise.shape))
-    for k, own in enumerate(axes[2]):
-        values, vectors = np.linalg.eigh(dense.ar1(lake["time"].to_numpy(), own))
+    for k, theta in enumerate(axes[2]):
+        values, vectors = np.linalg.eigh(dense.ar1(lake["time"].to_numpy(), theta))
         variances = np.exp(-noise[..., k, None]) + np.exp(-term[..., k, None]) * values
         y, ones = lake["value"].to_numpy() @ vectors, vectors.sum(axis=0)
         doubt[..., k] = 1 / (1 / variances @ ones**2)

@@ -52,9 +52,9 @@ TIMES = {
 def test_times_count_in_their_own_steps(kind, model):
     order, theta = [3, 0, 5, 1, 4, 2, 3], np.array([0.0, 1.0])
     term, plain = term_of(model, TIMES[kind][STEPS[order]]), term_of(model, STEPS[order])
-    own, wanted = term.structure, plain.structure
-    np.testing.assert_allclose(own.contrasts.toarray(), wanted.contrasts.toarray())
-    np.testing.assert_allclose(own.precisions(theta), wanted.precisions(theta))
+    found, wanted = term.structure, plain.structure
+    np.testing.assert_allclose(found.contrasts.toarray(), wanted.contrasts.toarray())
+    np.testing.assert_allclose(found.precisions(theta), wanted.precisions(theta))
     rows = term.rows(pd.DataFrame({"t": TIMES[kind][[12, 5, 3]]}))
     assert rows.unit.tolist() == [7, 3, 6]
     assert np.diff(rows.unseen) == pytest.approx(9)

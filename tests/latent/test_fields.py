@@ -115,16 +115,18 @@ def assert_gaussian_posterior(model, expected, shift=0.0):
         outer[-1] += shift
         point = np.append(outer, np.zeros(len(steps)))
         value, gradient = density.value_and_gradient(point)
-        bend = np.array([gradient - density.value_and_gradient(point + s)[1] for s in steps])
-        doubt = np.linalg.inv(bend[:, size:])
+        curvature = np.array([gradient - density.value_and_gradient(point + s)[1] for s in steps])
+        doubt = np.linalg.inv(curvature[:, size:])
         best = doubt @ gradient[size:]
         value += (best @ gradient[size:] + np.linalg.slogdet(doubt)[1]) / 2
         value -= log_determinant(globals_of, outer, 1e-3)
 
-        own = coordinates.parameters(model, point + best @ steps + np.vstack([0 * point, steps]))
-        effects = own.effects[model.sampled[0].name][:, 0]
+        parameters = coordinates.parameters(
+            model, point + best @ steps + np.vstack([0 * point, steps])
+        )
+        effects = parameters.effects[model.sampled[0].name][:, 0]
         slopes = effects[1:] - effects[0]
-        wanted, mean, covariance = expected(own.beta[0], own.theta[0])
+        wanted, mean, covariance = expected(parameters.beta[0], parameters.theta[0])
         np.testing.assert_allclose(effects[0], mean, atol=1e-6)
         np.testing.assert_allclose(slopes.T @ doubt @ slopes, covariance, atol=1e-6)
         gaps.append(value - wanted)
@@ -177,8 +179,8 @@ def test_beside_other_terms_and_with_weights():
         noise = np.eye(len(rows)) * (np.exp(-theta[0]) + np.exp(-theta[6]))
         series = dense.ar1(rows["s"].to_numpy() // 2, theta[4])
         noise += np.outer(rows["x"], rows["x"]) * series * np.exp(-theta[3])
-        for column, own in [("copy", theta[5]), ("g", theta[7])]:
-            noise += np.equal.outer(*[rows[column].to_numpy()] * 2) * np.exp(-own)
+        for column, log_precision in [("copy", theta[5]), ("g", theta[7])]:
+            noise += np.equal.outer(*[rows[column].to_numpy()] * 2) * np.exp(-log_precision)
         evidence, *moments = dense.regression(
             (rows["y"] - beta[0] - beta[1] * rows["x"]).to_numpy(),
             noise,

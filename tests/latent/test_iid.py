@@ -24,10 +24,10 @@ def test_wishart_prior_against_scipy(k):
     param = [k + 2.5, *np.diag(matrix), *(matrix[i, j] for j in range(k) for i in range(j + 1, k))]
 
     def expected(_, theta, __):
-        own = wishart(theta[1:], k, k + 2.5, matrix)
-        assert Wishart.from_param(param, k, "").log_density(theta[1:]) == pytest.approx(own)
+        log_prior = wishart(theta[1:], k, k + 2.5, matrix)
+        assert Wishart.from_param(param, k, "").log_density(theta[1:]) == pytest.approx(log_prior)
         variance = np.linalg.inv(precision_of(theta[1:], k))[0, 0] + 1
-        return own + stats.norm.logpdf(0.7, 0, np.sqrt(variance))
+        return log_prior + stats.norm.logpdf(0.7, 0, np.sqrt(variance))
 
     hyper = {"prec": {"initial": 0, "fixed": True}, "i": {"param": param}}
     formula = f"y ~ 0 + f(i, model='iidkd', order={k}, n={k})"

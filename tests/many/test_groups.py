@@ -94,9 +94,9 @@ def client():
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
         ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as own,
+        distributed.Client(cluster, set_as_default=False) as connected,
     ):
-        yield own
+        yield connected
 
 
 def interrupt():
@@ -112,8 +112,8 @@ class TestTable:
     @pytest.mark.parametrize("method", ["laplace", "nuts"])
     def test_each_group_equals_its_own_fit(self, data, method):
         table = many(data[:60], method=method)
-        own = QUICK | {"method": method, "seed": seed_for(1, ("g01",))}
-        alone = lgmstan.fit("y ~ x", data[30:60], **own).summary()
+        options = QUICK | {"method": method, "seed": seed_for(1, ("g01",))}
+        alone = lgmstan.fit("y ~ x", data[30:60], **options).summary()
         assert list(table) == ["gene", "parameter", *alone, "status"]
         assert set(table.status) == {"ok"}
         assert_frame_equal(table[table.gene == "g01"].set_index("parameter")[alone.columns], alone)
@@ -150,8 +150,10 @@ class TestTable:
     def test_the_arguments_of_other_families(self, data, arguments):
         rows = data[:60].assign(y=(3 + data.y).round().clip(0, 9), n=9, se=np.linspace(1, 2, 60))
         table = many(rows, **arguments)
-        own = QUICK | arguments | {"seed": seed_for(1, ("g01",))}
-        alone = lgmstan.fit("y ~ x", rows[30:], **own | ({"se": "se"} if "se" in own else {}))
+        options = QUICK | arguments | {"seed": seed_for(1, ("g01",))}
+        alone = lgmstan.fit(
+            "y ~ x", rows[30:], **options | ({"se": "se"} if "se" in options else {})
+        )
         np.testing.assert_allclose(table["mean"][table.gene == "g01"], alone.summary()["mean"])
 
     def test_rows_with_no_label_are_left_out(self, data, expected):
@@ -244,7 +246,7 @@ class TestExecutors:
         # Made of built-ins, which any worker can unpickle. Calling it ends the process.
         fatal = SimpleNamespace(fit=partial(max, 1, key=os._exit))
         monkeypatch.setattr(
-            groups._Groups, "batch", lambda own, at: fatal if 2 in at else batch(own, at)
+            groups._Groups, "batch", lambda job, at: fatal if 2 in at else batch(job, at)
         )
         with pytest.warns(lgmstan.DataWarning, match="1 of 3 groups.*'g02'.*worker died"):
             table = many(data[:90], executor=2, batch_size=1)
@@ -256,7 +258,7 @@ class TestExecutors:
         def send(positions):
             future = Future()
             if fatal.isdisjoint(positions):
-                future.set_result([Outcome((), np.array([own])) for own in positions])
+                future.set_result([Outcome((), np.array([position])) for position in positions])
             else:
                 future.set_exception(BrokenExecutor())
             return future
@@ -268,7 +270,7 @@ class TestExecutors:
                 list(finished)
             return
         outcomes = sorted(pair for found in finished for pair in found.items())
-        assert [None if own.failure else own.summary.item() for _, own in outcomes] == [
+        assert [None if outcome.failure else outcome.summary.item() for _, outcome in outcomes] == [
             None if position in fatal else position for position in range(24)
         ]
 
@@ -288,7 +290,9 @@ class TestExecutors:
 
     def test_tensors_on_dask(self, client):
         pytest.importorskip("nibabel")
-        here, there = (checkpoint_cases.tensors(None, executor=own) for own in (1, client))
+        here, there = (
+            checkpoint_cases.tensors(None, executor=executor) for executor in (1, client)
+        )
         np.testing.assert_array_equal(there["fa", "sd"], here["fa", "sd"])
 
     def test_a_lost_dask_worker_loses_nothing(

@@ -55,12 +55,12 @@ class TestMaps:
         values = values[:1, :2, :1].copy()
         values[0, 0, 0] = magnitudes(100 * np.exp(-DESIGN.b.to_numpy()), 10)
         values[0, 0, 0, -1] = 0
-        own = {"priors": "scaled", "zeros": zeros, "method": "laplace", "draws": 1000}
+        options = {"priors": "scaled", "zeros": zeros, "method": "laplace", "draws": 1000}
         with warnings.catch_warnings(action="ignore", category=lgmstan.DataWarning):
             maps = fit_image(values, zeros=zeros, draws=1000)
             for place in [(0, 0, 0), (0, 1, 0)]:
-                own |= RICE | {"seed": seed_for(1, place)}
-                alone = lgmstan.fit("s ~ b", DESIGN.assign(s=values[place]), "fmri", **own)
+                options |= RICE | {"seed": seed_for(1, place)}
+                alone = lgmstan.fit("s ~ b", DESIGN.assign(s=values[place]), "fmri", **options)
                 for (name, column), value in alone.summary().iloc[:, :5].stack().items():
                     assert maps[name, column][place] == pytest.approx(value, rel=1e-9)
 

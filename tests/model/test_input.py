@@ -108,11 +108,11 @@ def test_one_mask_covers_the_columns_in_use(data):
 
 
 def test_the_users_table_is_never_changed(data):
-    own = data.copy()
-    result = fit("y ~ t", own, weights=np.ones(96))
-    pd.testing.assert_frame_equal(own, data)
+    passed = data.copy()
+    result = fit("y ~ t", passed, weights=np.ones(96))
+    pd.testing.assert_frame_equal(passed, data)
     fitted = result.fitted()
-    own.loc[:, "t"] = 0.0
+    passed.loc[:, "t"] = 0.0
     pd.testing.assert_frame_equal(result.fitted(), fitted)
 
 

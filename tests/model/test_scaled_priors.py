@@ -45,7 +45,7 @@ def prior_of_the_predictor(formula, table):
 )
 def test_designs_that_span_one_space_have_one_prior(growth, first, second):
     table = growth.assign(year=2000 + 3 * growth.t)
-    priors = (prior_of_the_predictor(f"y ~ {own}", table) for own in (first, second))
+    priors = (prior_of_the_predictor(f"y ~ {terms}", table) for terms in (first, second))
     for found, expected in zip(*priors, strict=True):
         np.testing.assert_allclose(found, expected, atol=1e-5 * np.abs(expected).max())
 
@@ -53,10 +53,10 @@ def test_designs_that_span_one_space_have_one_prior(growth, first, second):
 def test_a_curve_in_a_calendar_year_is_not_shrunk():
     table = data("causaldata", "gapminder").query("continent == 'Africa'")
     result = fit("lifeExp ~ year + I(year ** 2)", table, priors="scaled")
-    bend = result.summary().iloc[2]
+    quadratic = result.summary().iloc[2]
     assert result.diagnostics["warnings"] == []
-    assert bend["mean"] == pytest.approx(
-        np.polyfit(table.year - 1980, table.lifeExp, 2)[0], abs=0.1 * bend["sd"]
+    assert quadratic["mean"] == pytest.approx(
+        np.polyfit(table.year - 1980, table.lifeExp, 2)[0], abs=0.1 * quadratic["sd"]
     )
 
 

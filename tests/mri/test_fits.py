@@ -44,7 +44,9 @@ def t2_scan(t2, snr=15, coils=1):
 
 def everything(maps):
     statistics = ("mean", "sd", "q2.5", "q50", "q97.5")
-    return np.array([maps[name, own].ravel() for name in maps.parameters for own in statistics])
+    return np.array(
+        [maps[name, statistic].ravel() for name in maps.parameters for statistic in statistics]
+    )
 
 
 @pytest.fixture(scope="module")
@@ -176,7 +178,9 @@ class TestRuns:
         min(tmp_path.glob("batch-*")).unlink()
         sizes, outcomes = [], sampling.Sampler.outcomes
         monkeypatch.setattr(
-            sampling.Sampler, "outcomes", lambda own: sizes.append(len(own.sds)) or outcomes(own)
+            sampling.Sampler,
+            "outcomes",
+            lambda sampler: sizes.append(len(sampler.sds)) or outcomes(sampler),
         )
         resumed = dti(series, checkpoint=tmp_path, seed=None)
         assert sizes == [10]

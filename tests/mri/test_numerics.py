@@ -75,7 +75,7 @@ def test_stan_has_the_same_density(model, has_free_noise):
 
     def log_jacobian(point):
         steps = 1e-6 * np.eye(len(point))
-        ahead, behind = (nuts.unconstrained(posterior, point + own) for own in (steps, -steps))
+        ahead, behind = (nuts.unconstrained(posterior, point + step) for step in (steps, -steps))
         return np.linalg.slogdet(ahead - behind)[1]
 
     stan = nuts.stan_density(posterior).values(nuts.unconstrained(posterior, points))

@@ -105,10 +105,10 @@ def test_many_groups_run_along_the_page(schools):
 def test_effects_are_the_table_of_effects(slopes):
     table, panels = slopes.random(), slopes.plot("effects").axes
     for axes, part in zip(panels, ["Intercept", "t"], strict=True):
-        own = table.xs(part, level="part").loc[[x.get_text() for x in axes.get_yticklabels()]]
-        assert_allclose(lines(axes, "Posterior mean")[0][:, 0], own["mean"])
+        plotted = table.xs(part, level="part").loc[[x.get_text() for x in axes.get_yticklabels()]]
+        assert_allclose(lines(axes, "Posterior mean")[0][:, 0], plotted["mean"])
         ends = np.array(axes.collections[0].get_segments())[:, :, 0]
-        assert_allclose(ends, own[["q2.5", "q97.5"]])
+        assert_allclose(ends, plotted[["q2.5", "q97.5"]])
 
 
 def test_a_term_in_time_is_a_line_with_its_band():

@@ -163,9 +163,9 @@ def test_lkj_is_normalised_and_follows_its_basis():
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_lkj_in_stan(k, family):
     def expected(_, theta, effects):
-        own = theta[-k * (k + 1) // 2 :]
-        prior = lkj_by_definition(own, 2.5, stats.halfcauchy(scale=3), np.eye(k))
-        covariance = lgmstan.theta_to_covariance(own)
+        term_theta = theta[-k * (k + 1) // 2 :]
+        prior = lkj_by_definition(term_theta, 2.5, stats.halfcauchy(scale=3), np.eye(k))
+        covariance = lgmstan.theta_to_covariance(term_theta)
         if family == "gaussian":
             return prior + stats.norm.logpdf(2, 0, np.sqrt(covariance[0, 0] + 1))
         unit = effects["i"][:, 0]

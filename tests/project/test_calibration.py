@@ -43,7 +43,7 @@ def test_simulated_data_have_a_finite_likelihood(name):
 def test_p_values_are_exact():
     test = GammaTest(replications=5, levels=3)
     p = np.array([test.p_value(np.array(ranks)) for ranks in product(range(3), repeat=5)])
-    assert p == pytest.approx([np.mean(p <= own + 1e-9) for own in p])
+    assert p == pytest.approx([np.mean(p <= level + 1e-9) for level in p])
 
 
 def test_ties_are_broken_at_random():

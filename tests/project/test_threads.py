@@ -15,7 +15,7 @@ from lgmstan._threads import in_threads, using_cores
 
 
 def blas_threads(_=None):
-    return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
 @pytest.mark.parametrize(

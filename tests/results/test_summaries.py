@@ -79,9 +79,12 @@ def test_arviz_gets_labels_and_no_rows_by_draws_unless_asked(growth_fit):
 
 def test_predictions_are_the_draws_pushed_through_the_predictor(growth_fit):
     draws = growth_fit.to_arviz().posterior
-    own = draws["subject.effect"].sel(subject="s02")
+    effects = draws["subject.effect"].sel(subject="s02")
     line = (
-        draws["Intercept"] + own[..., 0] + 2.5 * (draws["t"] + own[..., 1]) + draws["site[T.south]"]
+        draws["Intercept"]
+        + effects[..., 0]
+        + 2.5 * (draws["t"] + effects[..., 1])
+        + draws["site[T.south]"]
     )
     new = pd.DataFrame({"t": [2.5], "site": "south", "subject": "s02"}, index=["mine"])
     np.testing.assert_allclose(growth_fit.predict(new, draws=True).loc["mine"], np.ravel(line))

@@ -56,14 +56,14 @@ SCALARS = st.one_of(
 
 def series(values, dtype, gaps=True):
     lists = st.lists(values | st.none() if gaps else values, min_size=ROWS, max_size=ROWS)
-    return lists.map(lambda own: pd.Series(own, dtype=dtype))
+    return lists.map(lambda items: pd.Series(items, dtype=dtype))
 
 
 NUMPY = st.sampled_from(["?", "i1", "i4", "i8", "u2", "u8", "f4", "f8", "c16"]).flatmap(
     lambda dtype: arrays.arrays(dtype, ROWS).map(pd.Series)
 )
 TIMES = st.builds(
-    lambda own, unit: own.dt.as_unit(unit),
+    lambda column, unit: column.dt.as_unit(unit),
     series(MOMENTS, "M8[us]") | series(SPANS, "m8[us]"),
     st.sampled_from(["s", "ms", "us", "ns"]),
 )
@@ -71,15 +71,17 @@ SIMPLE = st.one_of(
     NUMPY,
     TIMES,
     st.builds(
-        lambda own, zone: own.dt.tz_convert(zone), series(MOMENTS, "datetime64[us, UTC]"), ZONES
+        lambda column, zone: column.dt.tz_convert(zone),
+        series(MOMENTS, "datetime64[us, UTC]"),
+        ZONES,
     ),
-    series(MOMENTS, "M8[us]").map(lambda own: own.dt.to_period("Q")),
+    series(MOMENTS, "M8[us]").map(lambda column: column.dt.to_period("Q")),
     *(series(st.text(), dtype) for dtype in (object, None, "string[python]", "string[pyarrow]")),
     series(st.integers(-(2**63), 2**63 - 1), "Int64"),
     series(st.integers(0, 255), "UInt8"),
     series(st.floats(width=32), "Float32"),
     series(st.booleans(), "boolean"),
-    series(st.integers(0, 9), float, gaps=False).map(lambda own: pd.cut(own, 3)),
+    series(st.integers(0, 9), float, gaps=False).map(lambda column: pd.cut(column, 3)),
     series(st.integers(0, 9).map(lambda x: pd.Interval(x, x + 0.5)), "interval[float64, right]"),
 )
 ARROW = st.one_of(
@@ -109,7 +111,7 @@ COLUMNS = st.one_of(
 )
 NAMES = st.none() | st.text() | st.integers() | st.tuples(st.text(), st.integers())
 INDEXES = st.one_of(
-    st.builds(lambda own, name: pd.Index(own, dtype=own.dtype, name=name), COLUMNS, NAMES),
+    st.builds(lambda column, name: pd.Index(column, dtype=column.dtype, name=name), COLUMNS, NAMES),
     st.builds(lambda a, b: pd.MultiIndex.from_arrays([a, b], names=["a", None]), TIMES, CATEGORIES),
     st.integers(-5, 5).map(lambda start: pd.RangeIndex(start, start - 2 * ROWS, -2)),
     st.builds(
@@ -149,7 +151,7 @@ def test_any_column_and_index(column, name, index):
 
 
 @seeded(10)
-@given(st.one_of(SIMPLE, ARROW, CATEGORIES).filter(lambda own: own.notna().any()), INDEXES)
+@given(st.one_of(SIMPLE, ARROW, CATEGORIES).filter(lambda column: column.notna().any()), INDEXES)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_any_groups_and_index_through_a_file(tmp_path_factory, groups, index):
     table = pd.DataFrame({"y": [1.0, 3, 2, 5], "g": groups}).set_axis(index)

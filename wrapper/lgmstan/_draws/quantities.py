@@ -58,14 +58,14 @@ def sd_quantities(model: Model, quantities: list[Quantity]) -> list[Quantity]:
     powers = {name: (sd, 0.5) for name, sd in _VARIANCES.items()}
     powers["prec"] = (model.family.noise_name, -0.5)
     others = []
-    for own in quantities[count:]:
-        if own.name in powers:
-            name, power = powers[own.name]
+    for quantity in quantities[count:]:
+        if quantity.name in powers:
+            name, power = powers[quantity.name]
             with np.errstate(divide="ignore"):
-                others.append(replace(own, name=name, values=own.values**power))
-        elif own.name not in repeated:
-            others.append(own)
-    taken = {name for own in others for name in own.row_names}
+                others.append(replace(quantity, name=name, values=quantity.values**power))
+        elif quantity.name not in repeated:
+            others.append(quantity)
+    taken = {name for quantity in others for name in quantity.row_names}
     return [
         *(replace(q, name=f"`{q.name}`") if q.name in taken else q for q in quantities[:count]),
         *others,
@@ -115,13 +115,13 @@ def _family_quantities(model: Model, theta: Floats) -> Iterator[Quantity]:
         if position not in strata:
             yield _scalar(entry.name, entry.transform.from_theta(theta[:, position]))
         elif model.strata and position == free_strata[0]:
-            labels = [model.strata.labels[own - strata.start] for own in free_strata]
+            labels = [model.strata.labels[at - strata.start] for at in free_strata]
             values = entry.transform.from_theta(theta[:, free_strata].T)
             yield Quantity("prec", values, STRATUM, labels)
 
 
 def _term_quantities(model: Model, term: Term, theta: Floats) -> Iterator[Quantity]:
-    own = model.term_theta(term, theta)
+    term_theta = model.term_theta(term, theta)
     entries = model.hypers.entries[model.hypers.terms[term.name]]
     is_fixed = np.array([entry.fixed for entry in entries])
     if is_fixed.all():
@@ -129,11 +129,11 @@ def _term_quantities(model: Model, term: Term, theta: Floats) -> Iterator[Quanti
     if term.order == 1:
         for position in np.flatnonzero(~is_fixed):
             entry = entries[position]
-            yield _scalar(entry.name, entry.transform.from_theta(own[:, position]))
+            yield _scalar(entry.name, entry.transform.from_theta(term_theta[:, position]))
             if position == 0:
-                yield _scalar(f"{term.name}.sd", np.exp(-own[:, 0] / 2))
+                yield _scalar(f"{term.name}.sd", np.exp(-term_theta[:, 0] / 2))
         return
-    values = pack(sds_and_correlations(covariance_matrix(own))).T
+    values = pack(sds_and_correlations(covariance_matrix(term_theta))).T
     rows, columns = packed_entries(term.order)
     # Fixed θ can fix an sd or a correlation, up to rounding.
     size = np.where(rows == columns, np.abs(values[:, 0]), 1)

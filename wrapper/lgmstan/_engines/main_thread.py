@@ -135,4 +135,8 @@ def _answer(request: bytes) -> _Reply:
             result = function(*arguments)
         except Exception as error:
             failure = error
-    return result, failure, [own.message for own in raised if isinstance(own.message, Warning)]
+    return (
+        result,
+        failure,
+        [record.message for record in raised if isinstance(record.message, Warning)],
+    )

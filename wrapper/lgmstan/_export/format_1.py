@@ -34,11 +34,11 @@ def check_draws(
     for chain, file in enumerate(files):
         rows = chain * total.shape[1] + chosen
         effects = {name: parameters.effects[name][rows] for name in layout(model)["effects"]}
-        own = Parameters(parameters.beta[rows], parameters.theta[rows], effects)
+        drawn = Parameters(parameters.beta[rows], parameters.theta[rows], effects)
         rng = np.random.default_rng(0)
         shaken = {n: u * (1 + share * rng.choice([-1, 1], u.shape)) for n, u in effects.items()}
-        expected = _log_density(model, own)
-        error = 5 * np.abs(_log_density(model, replace(own, effects=shaken)) - expected).max()
+        expected = _log_density(model, drawn)
+        error = 5 * np.abs(_log_density(model, replace(drawn, effects=shaken)) - expected).max()
         error += 2 * share * (np.abs(total) + np.abs(apart) + len(model.rows))[chain, chosen]
         check_log_density((total - apart)[chain, chosen], expected, error, file)
 
@@ -80,10 +80,13 @@ def _integrate(model: Model, term: Term, theta: Floats, residual: Floats) -> tup
     """The effects' conditional mean, and there their log prior less their log conditional law."""
     rows, sizes = model.rows.terms[term.name], (term.order, term.units)
     precision = np.broadcast_to(model.observations.precision(theta), residual.shape)
-    information = np.array([unit_information(rows, own, *sizes) for own in precision])
-    score, own = unit_scores(rows, precision * residual, *sizes), model.term_theta(term, theta)
-    mean = conditional_effects(own, information, score, 0 * score, term.spec.constrained)
-    factor = precision_factor(own)
+    information = np.array([unit_information(rows, weights, *sizes) for weights in precision])
+    score, term_theta = (
+        unit_scores(rows, precision * residual, *sizes),
+        model.term_theta(term, theta),
+    )
+    mean = conditional_effects(term_theta, information, score, 0 * score, term.spec.constrained)
+    factor = precision_factor(term_theta)
     conditional = (factor @ factor.mT)[:, None] + unpack(information.mT, symmetric=True)
     twice = 2 * (term.units - term.spec.constrained) * np.linalg.slogdet(factor)[1]
     twice -= np.linalg.slogdet(conditional)[1].sum(axis=1) + ((factor.mT @ mean) ** 2).sum((1, 2))

@@ -13,7 +13,7 @@ from .._errors import DataWarning, InputError, listing, warn
 from .spellings import MISSING_NUMBER, NUMBER_LIKE, PADDING
 
 _NO_HEADER = "Name the columns, or give header=False."
-_OWN_NAMES = "Give each column its own name."
+_RENAME = "Give each column its own name."
 
 
 def split(rows: Iterator[list[str]], *, header: bool, quoted: bool = False) -> dict[str, pa.Array]:
@@ -52,13 +52,13 @@ def split(rows: Iterator[list[str]], *, header: bool, quoted: bool = False) -> d
     kept = [i for i, name in enumerate(names[:width]) if name or used[i]]
     names = [names[i] or ("" if i == kept[0] else f"column_{i + 1}") for i in kept]
     is_doubtful = _looks_like_data(names, [columns[i] for i in kept])
-    require_distinct(names, _NO_HEADER if is_doubtful else _OWN_NAMES)
+    require_distinct(names, _NO_HEADER if is_doubtful else _RENAME)
     if is_doubtful:
         _warn(f"Row {top + 1} was read as the header, but looks like data. {_NO_HEADER}")
     return {name: columns[i] for name, i in zip(names, kept, strict=True)}
 
 
-def require_distinct(names: list[str], cure: str = _OWN_NAMES) -> None:
+def require_distinct(names: list[str], cure: str = _RENAME) -> None:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"The header repeats {listing(repeated)}. {cure}")
 
@@ -67,7 +67,7 @@ def _filled(columns: list[pa.Array]) -> tuple[list[pa.Array], list[bool]]:
     """The columns without their empty rows, and whether each holds anything."""
     filled = [pc.not_equal(column, "") for column in columns]
     keep = reduce(pc.or_, filled)
-    return [own.filter(keep) for own in columns], [pc.any(mask).as_py() for mask in filled]
+    return [column.filter(keep) for column in columns], [pc.any(mask).as_py() for mask in filled]
 
 
 def _looks_like_data(names: list[str], columns: list[pa.Array]) -> bool:

@@ -48,13 +48,13 @@ def _divided(
     last, entry = divmod(int(gaps.argmax()), len(free))
     lower, upper = np.split(order[:, entry], [last + 1])
     share = _valley(landscape, modes[lower[-1]], modes[upper[0]], space.axis(free[entry]))
-    (low, high), own_sds = thetas[last : last + 2, entry], sds[last : last + 2, entry]
-    room = np.minimum(_ROOM * own_sds, (high - low) / 2)
+    (low, high), pair_sds = thetas[last : last + 2, entry], sds[last : last + 2, entry]
+    room = np.minimum(_ROOM * pair_sds, (high - low) / 2)
     center = float(np.clip(low + share * (high - low), low + room[0], high - room[1]))
     masses = [[modes[m].log_mass for m in side] for side in (lower, upper)]
     ratios = np.array([max(masses[0]) - min(masses[1]), max(masses[1]) - min(masses[0])])
     heights = _HEIGHT + np.maximum(ratios, 0)
-    width = float(min(*([center - low, high - center] / heights), own_sds.max() / _LEAST_SLOPE))
+    width = float(min(*([center - low, high - center] / heights), pair_sds.max() / _LEAST_SLOPE))
     return [
         part
         for side, signed in ((lower, width), (upper, -width))

@@ -50,11 +50,14 @@ class Weaver:
         self.visited = set(self.source[np.array(walks)[:, _BURN_IN:]].flat)
         # What is left over goes last, so that its divergences count too.
         pairs = zip(walks, self.unused, strict=True)
-        order = np.array([walk + [p for queue in own for p in queue] for walk, own in pairs])
+        order = np.array([walk + [p for queue in queues for p in queue] for walk, queues in pairs])
         rows, statistics = np.arange(len(order))[:, None], [run.statistics for run in self.runs]
         chains = Chains(
             np.hstack([run.points for run in self.runs])[rows, order],
-            {n: np.hstack([own[n] for own in statistics])[rows, order] for n in statistics[0]},
+            {
+                n: np.hstack([of_run[n] for of_run in statistics])[rows, order]
+                for n in statistics[0]
+            },
         )
         return chains.keeping(np.tile(np.arange(_BURN_IN, steps, thin), (len(order), 1)))
 
@@ -63,7 +66,9 @@ class Weaver:
         """How many basins are of unknown weight."""
         escapes = np.isin(self.destination, list(self.visited))
         others = set(range(len(self.basins))) - self.visited
-        return sum(bool(escapes[:, self.source == own].mean() < _LEAST_ESCAPE) for own in others)
+        return sum(
+            bool(escapes[:, self.source == basin].mean() < _LEAST_ESCAPE) for basin in others
+        )
 
     def _walk(self, chain: int, steps: int) -> list[int]:
         """The chains start in the basins in turn, so that R-hat sees it if they never leave."""

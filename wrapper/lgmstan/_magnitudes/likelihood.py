@@ -64,8 +64,8 @@ class Likelihood:
         curvature = (self.design.T * self.law.information(rho)[:, None]) @ self.design
         if not self.has_free_noise:
             return Expansion(self.law.log_kernels(z, rho).sum(axis=1), gradient, curvature)
-        between, own = self.law.noise_information(rho)
-        edge = np.column_stack([times(self.design.T, between), own.sum(axis=1)])
+        between, about_noise = self.law.noise_information(rho)
+        edge = np.column_stack([times(self.design.T, between), about_noise.sum(axis=1)])
         curvature = np.pad(curvature, ((0, 0), (0, 1), (0, 1)))
         curvature[:, -1] = curvature[:, :, -1] = edge
         value = self.law.log_kernels(z, rho).sum(axis=1) - self._jacobian * point[:, -1]
@@ -80,13 +80,13 @@ class Likelihood:
         values, width = np.full(is_wanted.shape, -np.inf), max(1, _CELLS_AT_ONCE // len(design))
         for voxel, wanted in enumerate(map(np.flatnonzero, is_wanted)):
             for draws in (wanted[at : at + width] for at in range(0, len(wanted), width)):
-                own, scaled = points[voxel].take(draws, axis=1), z[voxel]
-                eta = design @ own[: design.shape[1]]
+                block, scaled = points[voxel].take(draws, axis=1), z[voxel]
+                eta = design @ block[: design.shape[1]]
                 if self.offset is not None:
                     eta += self.offset[voxel, :, None]
                 if self.has_free_noise:
-                    eta -= own[-1]
-                    scaled = scaled * np.exp(-own[-1])
+                    eta -= block[-1]
+                    scaled = scaled * np.exp(-block[-1])
                 # Far lower, and the squares would be subnormal numbers, which are slow.
                 rho = np.exp(eta.clip(-_LARGEST_LOG, _LARGEST_LOG, out=eta), out=eta)
                 values[voxel, draws] = self.law.log_kernels(scaled, rho).sum(axis=0)

@@ -70,9 +70,9 @@ class NoiseGauge:
         inverse = np.linalg.inv(conditioned(curvature))
         fitted = len(curvature[0]) - _RIDGE * np.trace(inverse, 0, 1, 2)
         dof = np.maximum(len(self._basis) - fitted, 0.5)
-        between, own = self._law.noise_information(rho)
+        between, about_noise = self._law.noise_information(rho)
         edge = times(self._basis.T, between)
-        information = own.sum(axis=1) - (edge * times(inverse, edge)).sum(axis=1)
+        information = about_noise.sum(axis=1) - (edge * times(inverse, edge)).sum(axis=1)
         weight = information * dof / len(self._basis)
         # Each fitted coefficient takes 1 from the score, as in restricted maximum likelihood.
         score = self._law.scores(z, rho)[1].sum(axis=1) + fitted
@@ -121,7 +121,7 @@ class NoiseGauge:
                 excess[rows], weight[rows] = np.minimum(found.excess, largest), found.weight
             totals = np.zeros((2, *shape))
             totals[0][at], totals[1][at] = trust * weight * excess, trust * weight
-            above, below = (gaussian_filter(own, KERNEL_SD, mode="constant") for own in totals)
+            above, below = (gaussian_filter(total, KERNEL_SD, mode="constant") for total in totals)
             field *= np.sqrt(np.maximum(1 + above / (below + 1e-9), 0.2))
         return field
 

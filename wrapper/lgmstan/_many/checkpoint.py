@@ -45,7 +45,9 @@ class Checkpoint:
 
     def save(self, outcomes: dict[int, Outcome]) -> None:
         """Failures are left out. Their cause may have been the machine, so they are tried again."""
-        kept = {position: own for position, own in outcomes.items() if own.failure is None}
+        kept = {
+            position: outcome for position, outcome in outcomes.items() if outcome.failure is None
+        }
         if not kept:
             return
         records = [
@@ -107,13 +109,18 @@ def open_checkpoint(path: FilePath, settings: Settings, digest: str) -> Iterator
     with held:
         if not manifest.exists():
             described = settings.described()
-            own = {"format": _FORMAT, "lgmstan": __version__, "data": digest, "settings": described}
+            header = {
+                "format": _FORMAT,
+                "lgmstan": __version__,
+                "data": digest,
+                "settings": described,
+            }
             with written_atomically(manifest) as partial:
-                partial.write_text(json.dumps(own, indent=2) + "\n", encoding="utf-8")
+                partial.write_text(json.dumps(header, indent=2) + "\n", encoding="utf-8")
         saved = _read_manifest(manifest)
         seed = saved["settings"]["seed"]
         _refuse_other_run(
-            folder, saved, settings if settings.has_own_seed else settings.with_seed(seed), digest
+            folder, saved, settings if settings.has_given_seed else settings.with_seed(seed), digest
         )
         for leftover in folder.glob(_UNFINISHED):  # from a run that was killed while writing
             leftover.unlink()
@@ -143,8 +150,8 @@ def _read_manifest(path: Path) -> dict[str, Any]:
 def _refuse_other_run(folder: Path, saved: dict[str, Any], settings: Settings, digest: str) -> None:
     # A setting that did not exist when the checkpoint was written had its default then.
     defaults = {
-        own.name: own.default if own.default_factory is MISSING else own.default_factory()
-        for own in (*fields(Spec), *fields(Options))
+        field.name: field.default if field.default_factory is MISSING else field.default_factory()
+        for field in (*fields(Spec), *fields(Options))
     }
     before = defaults | saved["settings"]
     for name, value in json.loads(json.dumps(settings.described())).items():

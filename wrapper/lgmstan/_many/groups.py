@@ -24,7 +24,7 @@ from .fingerprint import Fingerprint
 from .outcome import Outcome, attempted, built_quietly
 from .settings import Settings, columns_of, read_call
 
-_OWN_COLUMNS = ("parameter", *SUMMARY_COLUMNS, "status")
+_RESULT_COLUMNS = ("parameter", *SUMMARY_COLUMNS, "status")
 _ALIKE_FAILURES = 5
 
 
@@ -78,7 +78,7 @@ def _by_columns(by: object) -> list[str]:
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError("by must be a column's name, or a list of names.")
     for name in names:
-        if name in _OWN_COLUMNS:
+        if name in _RESULT_COLUMNS:
             raise InputError(
                 f"by names {name!r}, and the result has a column {name!r} of its own. "
                 "Rename that column of the data."
@@ -94,7 +94,10 @@ class _GroupBatch:
     labels: list[tuple[object, ...]]
 
     def fit(self, settings: Settings) -> list[Outcome]:
-        return [attempted(partial(self._fit, own, settings)) for own in range(len(self.labels))]
+        return [
+            attempted(partial(self._fit, position, settings))
+            for position in range(len(self.labels))
+        ]
 
     def _fit(self, member: int, settings: Settings) -> Outcome:
         rows = self.rows.iloc[self.edges[member] : self.edges[member + 1]]
@@ -152,12 +155,12 @@ class _Groups:
     def long_table(self) -> pd.DataFrame:
         outcomes = [self._outcomes[position] for position in range(len(self))]
         blank = np.full((1, len(SUMMARY_COLUMNS)), np.nan)
-        summaries = [own.summary if own.parameters else blank for own in outcomes]
+        summaries = [outcome.summary if outcome.parameters else blank for outcome in outcomes]
         group = np.repeat(np.arange(len(self)), [len(summary) for summary in summaries])
         table = self._keys.iloc[group].reset_index(drop=True)
-        table["parameter"] = [name for own in outcomes for name in own.parameters or [None]]
+        table["parameter"] = [name for outcome in outcomes for name in outcome.parameters or [None]]
         table[list(SUMMARY_COLUMNS)] = np.vstack(summaries)
-        table["status"] = np.array([_status(own) for own in outcomes], dtype=object)[group]
+        table["status"] = np.array([_status(outcome) for outcome in outcomes], dtype=object)[group]
         return table
 
 

@@ -115,7 +115,7 @@ def fit_image(
     seed, tally = run_job(voxels, settings, executor, checkpoint, batch_size)
 
     is_set = not {"df", "theta2"}.isdisjoint(spec.hyper)
-    used = (shared or _own_noise(model, voxels)).with_df(
+    used = (shared or _modelled_noise(model, voxels)).with_df(
         model.observations.constants.get("df"), "as given" if is_set else "assumed"
     )
     maps = ImageMaps(
@@ -164,7 +164,7 @@ def _shared_noise(asked: Noise | str, model: Model, scan: Scan, usable: Screened
     return noise
 
 
-def _own_noise(model: Model, voxels: Voxels) -> Noise:
+def _modelled_noise(model: Model, voxels: Voxels) -> Noise:
     """What the model's own precision says, where it is that of additive noise."""
     entries = [entry for entry in model.hypers.entries if entry.name == "prec"]
     if model.spec.family not in ("fmri", "gaussian") or not entries:

@@ -101,8 +101,8 @@ class ImageMaps:
         return [*written, files.folder / INDEX]
 
     def _other_maps(self) -> dict[str, Floats]:
-        is_own_map = isinstance(self.noise, np.ndarray) and "prec" not in self.parameters
-        return {"noise": np.asarray(self.noise)} if is_own_map else {}
+        is_separate_map = isinstance(self.noise, np.ndarray) and "prec" not in self.parameters
+        return {"noise": np.asarray(self.noise)} if is_separate_map else {}
 
     def _described(self) -> dict[str, Any]:
         return self._noise.described() | {"counts": self.counts}

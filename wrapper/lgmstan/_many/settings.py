@@ -19,7 +19,7 @@ _WITHOUT_EFFECT = ("progress", "cores")
 @dataclass(frozen=True)
 class Settings:
     options: Options
-    has_own_seed: bool  # given by the user, so that a checkpoint's cannot replace it
+    has_given_seed: bool  # given by the user, so that a checkpoint's cannot replace it
     model: dict[str, Any] = field(default_factory=dict)  # in plain values, for a checkpoint
 
     @classmethod

@@ -61,8 +61,8 @@ class NoiseSurvey:
         if smooth:
             chosen = some_of(np.ones(len(tissue), bool), _SMOOTHED_VALUES // len(self.typical))
             trust = np.where(tissue[chosen], 1, 0.02)  # scanners often filter the background
-            own = self.series[chosen], self.places[chosen], trust
-            noise = replace(noise, sd=self.gauge.smooth_sd(*own, self.shape, sd))
+            sample = self.series[chosen], self.places[chosen], trust
+            noise = replace(noise, sd=self.gauge.smooth_sd(*sample, self.shape, sd))
         return self._without_misfit(noise, tissue, None if smooth else empty)
 
     def tissue(self, noise: Noise) -> Bools:

@@ -33,7 +33,10 @@ class _VoxelBatch:
     sds: Floats | None
 
     def fit(self, settings: Settings) -> list[Outcome]:
-        return [attempted(partial(self._fit, own, settings)) for own in range(len(self.places))]
+        return [
+            attempted(partial(self._fit, position, settings))
+            for position in range(len(self.places))
+        ]
 
     def _fit(self, member: int, settings: Settings) -> Outcome:
         y = self.series[member, self.template.model.fitted].astype(float)

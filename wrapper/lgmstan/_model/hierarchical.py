@@ -13,19 +13,19 @@ from .build import build_model, with_priors
 from .model import Model
 from .spec import Spec
 
-_OWN_PRIORS = {"group": ("alpha", "a", "b"), "common": ("nu0", "sigma0_sq")}
+_VARIANCE_PRIORS = {"group": ("alpha", "a", "b"), "common": ("nu0", "sigma0_sq")}
 _SHARED_PRIORS = ("mu0", "gamma0_sq", "eta0", "tau0_sq")
-HIERARCHICAL_PRIORS = (*_SHARED_PRIORS, *_OWN_PRIORS["group"], *_OWN_PRIORS["common"])
+HIERARCHICAL_PRIORS = (*_SHARED_PRIORS, *_VARIANCE_PRIORS["group"], *_VARIANCE_PRIORS["common"])
 
 
 @in_turn
 def hierarchical_model(arguments: dict[str, Any], table: pd.DataFrame) -> Model:
     response, group, variances = (arguments[name] for name in ("response", "group", "variances"))
-    require_choice("variances setting", variances, tuple(_OWN_PRIORS))
+    require_choice("variances setting", variances, tuple(_VARIANCE_PRIORS))
     for name in (response, group):
         if not isinstance(name, str) or not name or "`" in name:
             raise InputError(f"response and group must be column names with no backtick: {name!r}.")
-    wanted, given = (*_SHARED_PRIORS, *_OWN_PRIORS[variances]), {}
+    wanted, given = (*_SHARED_PRIORS, *_VARIANCE_PRIORS[variances]), {}
     for name in HIERARCHICAL_PRIORS:
         if arguments[name] is not None:
             if name not in wanted:

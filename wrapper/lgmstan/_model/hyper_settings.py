@@ -170,10 +170,10 @@ def _set_joint(
     hypers: Hyperparameters, defaults: Defaults, term: Term, chosen: dict[str, Any], where: str
 ) -> dict[str, Any]:
     """Takes the prior out of `chosen`, and returns the rest."""
-    if own := {key: value for key, value in chosen.items() if key in PRIOR_KEYS}:
-        prior = joint_prior(term, hypers.joint[term.name], own, where, defaults)
+    if given := {key: value for key, value in chosen.items() if key in PRIOR_KEYS}:
+        prior = joint_prior(term, hypers.joint[term.name], given, where, defaults)
         hypers.joint[term.name], span = prior, hypers.terms[term.name]
-        if "param" in own or isinstance(prior, Lkj):
+        if "param" in given or isinstance(prior, Lkj):
             hypers.entries[span] = [replace(e, prior_given=True) for e in hypers.entries[span]]
     return {key: value for key, value in chosen.items() if key not in PRIOR_KEYS}
 

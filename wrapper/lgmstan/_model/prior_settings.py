@@ -18,8 +18,8 @@ PRIOR_KEYS = ("prior", "param", "sd")
 
 def known_laws(entry: Hyperparameter) -> dict[str, ScalarPrior]:
     """By name, those that can be its prior. A term's own may depend on its graph."""
-    own = {prior.name: prior for prior in (entry.documented, entry.prior) if prior}
-    return laws_for(entry.kind) | own
+    defaults = {prior.name: prior for prior in (entry.documented, entry.prior) if prior}
+    return laws_for(entry.kind) | defaults
 
 
 def scalar_prior(entry: Hyperparameter, chosen: dict[str, Any], where: str) -> ScalarPrior:

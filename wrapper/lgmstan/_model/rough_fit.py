@@ -134,8 +134,8 @@ def _regression(events: Events, basis: Floats, center: float) -> tuple[Floats, F
     position, ridge = np.zeros(basis.shape[1]), _RIDGE * np.eye(basis.shape[1])
     value, score, information = events.expansion(start)
     for _ in range(_MOST_STEPS):
-        bends, axes = np.linalg.eigh((basis.T * information) @ basis + ridge)
-        root = axes / np.sqrt(np.maximum(bends, _RIDGE))
+        curvatures, axes = np.linalg.eigh((basis.T * information) @ basis + ridge)
+        root = axes / np.sqrt(np.maximum(curvatures, _RIDGE))
         slope = root.T @ (basis.T @ score - _RIDGE * position)
         if slope @ slope < 2 * _SMALL_GAIN:
             break

@@ -139,4 +139,8 @@ def _culprits(columns: Floats, side: Ints, names: list[str]) -> str:
         parts = (low.max(axis=0) <= high.min(axis=0)) | (high.max(axis=0) <= low.min(axis=0))
         if (parts & varies).any():
             return listing([names[np.argmax(parts & varies)]])
-    return listing(name for name, own in zip(names, varies, strict=True) if own or not varies.any())
+    return listing(
+        name
+        for name, is_varying in zip(names, varies, strict=True)
+        if is_varying or not varies.any()
+    )

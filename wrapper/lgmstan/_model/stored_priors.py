@@ -39,21 +39,21 @@ def encode_priors(coefficients: CoefficientPriors, hypers: Hyperparameters) -> d
 
 
 def _encode(prior: ScalarPrior | Wishart | Lkj) -> dict[str, Any]:
-    own: dict[str, Any] = {"name": prior.name, "param": prior.param}
+    encoded: dict[str, Any] = {"name": prior.name, "param": prior.param}
     if isinstance(prior, Lkj):
-        own |= {"sd": [_encode(sd) for sd in prior.sds], "basis": pack(prior.basis).tolist()}
-    return own
+        encoded |= {"sd": [_encode(sd) for sd in prior.sds], "basis": pack(prior.basis).tolist()}
+    return encoded
 
 
 def decode_priors(
     stored: dict[str, Any], layout: Hyperparameters
 ) -> tuple[CoefficientPriors, Hyperparameters]:
     """`layout` has the model's θ, with any priors."""
-    own = stored["coefficients"]
-    rows, columns, values = own["contrast"]
-    contrast = np.zeros((len(own["mean"]),) * 2)
+    coefficients = stored["coefficients"]
+    rows, columns, values = coefficients["contrast"]
+    contrast = np.zeros((len(coefficients["mean"]),) * 2)
     contrast[rows, columns] = values
-    mean, precision = (np.array(own[name], dtype=float) for name in ("mean", "precision"))
+    mean, precision = (np.array(coefficients[name], dtype=float) for name in ("mean", "precision"))
     entries = [
         replace(
             entry,
@@ -67,7 +67,7 @@ def decode_priors(
     }
     pooling = stored["pooling"] and Pooling(*stored["pooling"])
     return (
-        CoefficientPriors(mean, precision, contrast, np.array(own["given"], dtype=bool)),
+        CoefficientPriors(mean, precision, contrast, np.array(coefficients["given"], dtype=bool)),
         replace(layout, entries=entries, joint=joint, pooling=pooling),
     )
 

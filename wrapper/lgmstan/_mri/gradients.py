@@ -43,10 +43,14 @@ def read_gradients(
     if bvals is not None and bvecs is not None:
         given = read_numbers(bvals, "bvals")
         is_same_table = has_b and given.size == table.size
-        own = b if is_same_table else _in_usual_unit(one_for_each(given, "bvals", volumes))
-        if b is not None and own is not None and not np.allclose(b, own, 0.02, _UNWEIGHTED):
+        from_bvals = b if is_same_table else _in_usual_unit(one_for_each(given, "bvals", volumes))
+        if (
+            b is not None
+            and from_bvals is not None
+            and not np.allclose(b, from_bvals, 0.02, _UNWEIGHTED)
+        ):
             raise InputError("bvals differs from the fourth column of bvecs. Pass only one.")
-        b = own
+        b = from_bvals
     assert b is not None
     b, directions = _normalised(b, table[:, :3])
     frame = frame or ("scanner" if has_b else "fsl")
@@ -86,13 +90,13 @@ def _normalised(b: Floats, vectors: Floats) -> tuple[Floats, Floats]:
             f"{b[lacking[0]]:g} s/mm². If the scanner derived them, as a trace image, remove them."
         )
     is_weighted = has_direction & (b > _NOMINAL_ZERO)
-    own = lengths[is_weighted & (b > _UNWEIGHTED)]
-    if own.size and own.max() > 1.05 * own.min():
+    norms = lengths[is_weighted & (b > _UNWEIGHTED)]
+    if norms.size and norms.max() > 1.05 * norms.min():
         warn(
             DataWarning(
-                f"The lengths of bvecs run from {own.min():.3g} to {own.max():.3g}, and only their "
-                "directions are used. If the lengths stand for several shells, multiply each b by "
-                "its length squared."
+                f"The lengths of bvecs run from {norms.min():.3g} to {norms.max():.3g}, and only "
+                "their directions are used. If the lengths stand for several shells, multiply each "
+                "b by its length squared."
             )
         )
     directions = np.zeros_like(vectors)

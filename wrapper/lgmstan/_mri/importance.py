@@ -40,11 +40,15 @@ class Sample:
         count = self.weights.shape[1]
         totals = self.weights.cumsum(axis=1, dtype=float)
         copies = np.diff(np.rint(count * totals / totals[:, -1:]).astype(int), prepend=0)
-        return np.stack([own.repeat(n, axis=1) for own, n in zip(self.points, copies, strict=True)])
+        return np.stack(
+            [points.repeat(n, axis=1) for points, n in zip(self.points, copies, strict=True)]
+        )
 
     def joined(self, other: Self) -> Self:
         """Each counts as much as its effective size, so that the sizes add up."""
-        weights = np.hstack([own.weights * own.effective_size[:, None] for own in (self, other)])
+        weights = np.hstack(
+            [sample.weights * sample.effective_size[:, None] for sample in (self, other)]
+        )
         points = np.concatenate([self.points, other.points], axis=2)
         return type(self)(points, weights / weights.sum(axis=1, keepdims=True))
 
@@ -61,7 +65,7 @@ class Proposal:
     def at_modes(cls, posterior: VoxelPosterior) -> Self:
         """Laplace's approximation gives each part's shape and share."""
         points, expansions = zip(*posterior.modes(), strict=True)
-        values, _, curvatures = (np.stack(own, axis=1) for own in zip(*expansions, strict=True))
+        values, _, curvatures = (np.stack(parts, axis=1) for parts in zip(*expansions, strict=True))
         roots = np.linalg.inv(np.linalg.cholesky(conditioned(curvatures))).mT
         log_masses = values + np.log(np.diagonal(roots, 0, 2, 3)).sum(axis=2)
         shares = np.exp(log_masses - log_masses.max(axis=1, keepdims=True))

@@ -36,8 +36,8 @@ class Stack:
     has_signal: Bools
 
     def take(self, voxels: Ints | slice) -> Self:
-        own = ("places", "series", "sds", "has_signal")
-        return replace(self, **{name: getattr(self, name)[voxels] for name in own})
+        per_voxel = ("places", "series", "sds", "has_signal")
+        return replace(self, **{name: getattr(self, name)[voxels] for name in per_voxel})
 
     @property
     def posterior(self) -> VoxelPosterior:

@@ -35,8 +35,8 @@ def stan_density(posterior: VoxelPosterior) -> StanDensity:
 def unconstrained(posterior: VoxelPosterior, points: Floats) -> Floats:
     """Stan's coordinates of points that run over draws and coordinates."""
     rates = posterior.rates
-    own = posterior.decay.to_stan(points[:, rates])
-    return np.hstack([points[:, :1], own, points[:, rates.stop :]])
+    stan_rates = posterior.decay.to_stan(points[:, rates])
+    return np.hstack([points[:, :1], stan_rates, points[:, rates.stop :]])
 
 
 def _from_stan(posterior: VoxelPosterior, parameters: Floats) -> Floats:

@@ -100,13 +100,13 @@ class VoxelPosterior:
         return np.asarray(statistic < extreme.critical_value)
 
     def _expanded(self, piece: int, voxels: Ints, point: Floats) -> Expansion:
-        own, rates = self.take(voxels), self.rates
-        value, gradient, curvature = own.likelihood.expanded(point)
+        taken, rates = self.take(voxels), self.rates
+        value, gradient, curvature = taken.likelihood.expanded(point)
         prior = self.decay.piece(piece, point[:, rates])
         value += prior.value
         gradient[:, rates] += prior.gradient
         curvature[:, rates, rates] += prior.curvature
-        for entry, centre, spread in own._normal_priors():
+        for entry, centre, spread in taken._normal_priors():
             standard = (point[:, entry] - centre) / spread
             value -= standard**2 / 2
             gradient[:, entry] -= standard / spread

@@ -32,8 +32,8 @@ _UNDECIDED = PriorConflictWarning("The data leave the interval to a bound of the
 
 
 def parameters_of(posterior: VoxelPosterior) -> tuple[str, ...]:
-    own_noise = ("noise",) if posterior.likelihood.has_free_noise else ()
-    return (*posterior.decay.quantities, "s0", *own_noise)
+    free_noise = ("noise",) if posterior.likelihood.has_free_noise else ()
+    return (*posterior.decay.quantities, "s0", *free_noise)
 
 
 def pilot_samples(posterior: VoxelPosterior) -> Iterator[tuple[Floats, Floats]]:
@@ -98,8 +98,8 @@ class Sampler:
         generators = {voxel: np.random.default_rng(self.seeds[voxel]) for voxel in voxels}
         sample = None
         for done, (count, dof) in enumerate(_ROUNDS, start=1):
-            own = [generators[voxel] for voxel in voxels]
-            latest = proposal.sample(self.posterior.take(voxels), own, count, dof)
+            remaining = [generators[voxel] for voxel in voxels]
+            latest = proposal.sample(self.posterior.take(voxels), remaining, count, dof)
             sample = latest if sample is None else sample.joined(latest)
             is_settled = _is_sound(sample)
             if done >= _ROUNDS_IF_FLAGGED:  # their status already says not to trust them
@@ -133,7 +133,7 @@ class Sampler:
         posterior = self.posterior
         values, extras = posterior.decay.measured(points[:, posterior.rates])
         logs = (0, -1) if posterior.likelihood.has_free_noise else (0,)
-        summaries = [estimates(own) for own in values]
+        summaries = [estimates(draws) for draws in values]
         summaries += [
             estimates(self.sds[voxels, None] * np.exp(points[:, at], dtype=float)) for at in logs
         ]

@@ -173,7 +173,7 @@ class Tensor(Decay):
     def _shares_by_md(self) -> Floats:
         """The prior's `bump_shares` at each step of MD, by quadrature over FA and the mode."""
         steps = ((np.arange(count) + 0.5) / count for count in (_MD_STEPS, 100, 8))
-        md, fa, mode = (own.reshape(_MD_STEPS, -1) for own in np.meshgrid(*steps, indexing="ij"))
+        md, fa, mode = (grid.reshape(_MD_STEPS, -1) for grid in np.meshgrid(*steps, indexing="ij"))
         md, angle, stretch = self._largest * md, np.arccos(2 * mode - 1) / 3, 1 - 2 * fa**2 / 3
         size = md * fa * np.sqrt(2 / stretch)
         draws = np.stack([md, size * np.sin(angle), -size * np.cos(angle), *[0 * md] * 3], axis=1)

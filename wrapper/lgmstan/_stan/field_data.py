@@ -25,7 +25,7 @@ def field_data(model: Model, coordinates: Coordinates) -> dict[str, Any]:
     parts = [_law(model, term) | _aids(coordinates.fields[term.name]) for term in model.structured]
     filled = {name: [part[name] for part in parts if len(part[name])] for name in _NAMES}
     data: dict[str, Any] = {
-        name: np.concatenate(own) if own else [] for name, own in filled.items()
+        name: np.concatenate(pieces) if pieces else [] for name, pieces in filled.items()
     }
     sources = coordinates.sources
     return data | {"source_count": [len(sources)] if parts else [], "source": sources}

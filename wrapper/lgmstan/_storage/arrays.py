@@ -33,12 +33,15 @@ class ArrayStore:
             numbers = values.to_numpy().astype(wide or dtype.name)
             return {"kind": "plain", "dtype": dtype.name, "values": self._put(numbers)}
         if isinstance(dtype, pd.CategoricalDtype):
-            own = {"categories": self.encode(dtype.categories), "ordered": bool(dtype.ordered)}
-            return {"kind": "category", "codes": self._put(array.codes), **own}
+            details = {"categories": self.encode(dtype.categories), "ordered": bool(dtype.ordered)}
+            return {"kind": "category", "codes": self._put(array.codes), **details}
         if isinstance(dtype, pd.DatetimeTZDtype):
             moments = pd.DatetimeIndex(values)
-            own = {"zone": describe_zone(dtype.tz), "wall": self.encode(moments.tz_localize(None))}
-            return {"kind": "zoned", "utc": self.encode(moments.tz_convert(None)), **own}
+            details = {
+                "zone": describe_zone(dtype.tz),
+                "wall": self.encode(moments.tz_localize(None)),
+            }
+            return {"kind": "zoned", "utc": self.encode(moments.tz_convert(None)), **details}
         if isinstance(dtype, pd.ArrowDtype):
             return {"kind": "arrow", "stream": self._put(_arrow_stream(array))}
         if isinstance(dtype, pd.IntervalDtype):
@@ -53,8 +56,8 @@ class ArrayStore:
         # Equal values can differ, as 1 and True do, so it is their stored forms that are compared.
         forms = [json.dumps(encode_scalar(value)) for value in values.to_numpy(object)]
         codes, distinct = pd.factorize(np.array(forms, dtype=object))
-        own = {"labels": [json.loads(form) for form in distinct], "dtype": _dtype_name(dtype)}
-        return {"kind": "objects", "codes": self._put(codes), **own}
+        details = {"labels": [json.loads(form) for form in distinct], "dtype": _dtype_name(dtype)}
+        return {"kind": "objects", "codes": self._put(codes), **details}
 
     def decode(self, stored: dict[str, Any]) -> pd.Series:
         values = self._decode(stored)

@@ -41,7 +41,9 @@ def save_run(run: Run, problems: Sequence[Warning], path: FilePath) -> None:
         "nu0": (("sample",), np.empty(0) if posterior.nu0 is None else posterior.nu0),
     }
     groups = arviz_groups(run)
-    groups["lgmstan"] = xr.Dataset({name: own for name, own in draws.items() if own[1].size})
+    groups["lgmstan"] = xr.Dataset(
+        {name: variable for name, variable in draws.items() if variable[1].size}
+    )
     write_file(path, posterior.model, description, groups)
 
 
@@ -51,7 +53,7 @@ def load_run(path: FilePath) -> tuple[Run, list[Warning]]:
         if "record" not in description:
             raise InputError(f"{path} holds an exported model, not a fit. See from_cmdstan.")
         options = Options(**description["options"])
-        own = {name: array.to_numpy() for name, array in groups["lgmstan"].items()}
+        draws = {name: array.to_numpy() for name, array in groups["lgmstan"].items()}
         labelled = groups["prior" if options.prior_only else "posterior"]
         effects = {
             term.name: labelled[variable_name(effects_name(term))]
@@ -59,8 +61,8 @@ def load_run(path: FilePath) -> tuple[Run, list[Warning]]:
             .reshape(options.total, term.order, term.units)
             for term in model.terms
         }
-        beta = own.get("beta", np.empty(0)).reshape(options.total, len(model.coefficient_names))
-        theta = own.get("theta", np.empty(0)).reshape(options.total, len(model.hypers.entries))
+        beta = draws.get("beta", np.empty(0)).reshape(options.total, len(model.coefficient_names))
+        theta = draws.get("theta", np.empty(0)).reshape(options.total, len(model.hypers.entries))
         statistics = groups.get("sample_stats", xr.Dataset())
         posterior = Posterior(
             model,
@@ -68,7 +70,7 @@ def load_run(path: FilePath) -> tuple[Run, list[Warning]]:
             options.chains,
             options.seed,
             {str(name): array.to_numpy() for name, array in statistics.items()},
-            own.get("nu0"),
+            draws.get("nu0"),
             description["effective_size"],
         )
         record, convergence = (

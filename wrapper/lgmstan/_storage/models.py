@@ -69,7 +69,7 @@ def _columns(model: Model) -> list[list[Any]]:
     columns = [*zip(model.coefficient_names, rows.design.T, strict=True)]
     columns += [("the offset", rows.offset), ("the response", model.observations.y)]
     for name, term in rows.terms.items():
-        columns += [(name, own) for own in (term.unit, *term.loading.T)]
+        columns += [(name, values) for values in (term.unit, *term.loading.T)]
     weights = np.cos(np.arange(len(rows.offset)))
     return [
         [

@@ -35,15 +35,17 @@ def write_file(
     target = _path(path)
     if target.is_dir() or not target.parent.is_dir():
         raise InputError(f"Cannot save to {target}: name a file in a folder that exists.")
-    arrays, own = encode_model(model)
+    arrays, of_model = encode_model(model)
     attributes = {
         _VERSION_ATTRIBUTE: FORMAT_VERSION,
         "lgmstan_version": __version__,
-        "description": json.dumps(description | own),
+        "description": json.dumps(description | of_model),
     }
     groups = groups | {
         _DESCRIPTION_GROUP: groups.get(_DESCRIPTION_GROUP, xr.Dataset()).assign_attrs(attributes),
-        _TABLE_GROUP: xr.Dataset({name: (f"{name}_position", own) for name, own in arrays.items()}),
+        _TABLE_GROUP: xr.Dataset(
+            {name: (f"{name}_position", array) for name, array in arrays.items()}
+        ),
     }
     # Checksums let a reader notice a damaged number.
     encoding = {

@@ -17,13 +17,13 @@ def encode_table(table: pd.DataFrame) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def decode_table(arrays: dict[str, Any], description: dict[str, Any]) -> pd.DataFrame:
     store = ArrayStore(arrays)
-    table = pd.DataFrame({name: store.decode(own) for name, own in description["columns"]})
+    table = pd.DataFrame({name: store.decode(column) for name, column in description["columns"]})
     return table.set_axis(_decode_index(store, description["index"]))
 
 
 def _encode_column(store: ArrayStore, column: pd.Series) -> dict[str, Any]:
     stored = store.encode(column)
-    if any(isinstance(own, list) and own[0] == OPAQUE for own in stored.get("labels", ())):
+    if any(isinstance(label, list) and label[0] == OPAQUE for label in stored.get("labels", ())):
         # These objects come back as their text, whose own order may not be theirs.
         with suppress(TypeError):
             codes, levels = pd.factorize(column, sort=True)
@@ -32,14 +32,14 @@ def _encode_column(store: ArrayStore, column: pd.Series) -> dict[str, Any]:
 
 
 def _encode_index(store: ArrayStore, index: pd.Index) -> dict[str, Any]:
-    own: dict[str, Any] = {"names": [encode_scalar(name) for name in index.names]}
+    named: dict[str, Any] = {"names": [encode_scalar(name) for name in index.names]}
     if isinstance(index, pd.RangeIndex):
-        return own | {"range": [index.start, index.stop, index.step]}
+        return named | {"range": [index.start, index.stop, index.step]}
     if isinstance(index, pd.MultiIndex):
         levels = [_encode_index(store, level) for level in index.levels]
-        return own | {"levels": levels, "codes": [store.encode(pd.Index(c)) for c in index.codes]}
+        return named | {"levels": levels, "codes": [store.encode(pd.Index(c)) for c in index.codes]}
     is_spaced = isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex)
-    return own | {"values": store.encode(index), "freq": index.freqstr if is_spaced else None}
+    return named | {"values": store.encode(index), "freq": index.freqstr if is_spaced else None}
 
 
 def _decode_index(store: ArrayStore, stored: dict[str, Any]) -> pd.Index:
@@ -48,7 +48,9 @@ def _decode_index(store: ArrayStore, stored: dict[str, Any]) -> pd.Index:
         return pd.RangeIndex(*stored["range"], name=names[0])
     if "levels" in stored:
         levels = [_decode_index(store, level) for level in stored["levels"]]
-        return pd.MultiIndex(levels, [store.decode(own) for own in stored["codes"]], names=names)
+        return pd.MultiIndex(
+            levels, [store.decode(codes) for codes in stored["codes"]], names=names
+        )
     index = store.index(stored["values"]).set_names(names)
     if stored["freq"] and isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         with suppress(ValueError):  # a calendar of holidays has no name that restores it

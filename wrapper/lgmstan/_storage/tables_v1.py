@@ -20,7 +20,7 @@ def decode_table(arrays: dict[str, Any], description: dict[str, Any]) -> pd.Data
     names, depth = stored["index"], len(stored["index"])
     labels = [""] * depth + [_labels(description, name) for name in stored["columns"]]
     decoded = [
-        _decode(arrays[f"array_{i}"], own, labels[i]) for i, own in enumerate(stored["arrays"])
+        _decode(arrays[f"array_{i}"], entry, labels[i]) for i, entry in enumerate(stored["arrays"])
     ]
     table = pd.DataFrame(dict(zip(stored["columns"], decoded[depth:], strict=True)))
     if depth > 1:
@@ -32,7 +32,7 @@ def _labels(description: dict[str, Any], column: str) -> str:
     """Text that holds the column's levels as the fit wrote them."""
     layout, mention = description["layout"], re.compile(rf"(?<!\w){re.escape(column)}(?!\w)")
     texts = [name for name in layout["coefficients"] if mention.search(name)]
-    texts += [str(own) for name, own in layout["terms"].items() if mention.search(name)]
+    texts += [str(term) for name, term in layout["terms"].items() if mention.search(name)]
     return " ".join(texts + layout["theta"] * (description["spec"]["strata"] == column))
 
 
@@ -45,10 +45,10 @@ def _decode(array: Any, description: dict[str, Any], labels: str) -> Any:
             moments = pd.DatetimeIndex(array.view(f"M8[{zoned[1]}]"), tz="UTC")
             return moments.tz_convert(_zone(moments, zoned[2], labels))
         return array.view(np.dtype(description["dtype"]))
-    own = description["labels"]
+    distinct = description["labels"]
     if kind == "category":
-        return pd.Categorical.from_codes(array, categories=pd.Index(own, dtype=object))
-    return pd.Series(np.array([*own, None], dtype=object)[array]).infer_objects().array
+        return pd.Categorical.from_codes(array, categories=pd.Index(distinct, dtype=object))
+    return pd.Series(np.array([*distinct, None], dtype=object)[array]).infer_objects().array
 
 
 def _zone(moments: pd.DatetimeIndex, name: str, labels: str) -> datetime.tzinfo:

@@ -159,10 +159,10 @@ class PcAlphaw(_Complexity):
         mean = special.gamma(1 + inverse)
         square = 2 * (mean - 1 + log_alpha + euler * (inverse - 1))
         half_slope = 1 - inverse * (mean * special.digamma(1 + inverse) + euler)
-        # Both vanish at α = 1, where d² is bend · log²α. A floor keeps their ratio's limit.
-        bend = math.pi**2 / 6 + (1 - euler) ** 2
-        distance = np.sqrt(square + 1e-10 * bend)
-        return distance, np.log(np.hypot(half_slope, 1e-5 * bend) / distance / 10)
+        # Both vanish at α = 1, where d² is curvature · log²α. A floor keeps their ratio's limit.
+        curvature = math.pi**2 / 6 + (1 - euler) ** 2
+        distance = np.sqrt(square + 1e-10 * curvature)
+        return distance, np.log(np.hypot(half_slope, 1e-5 * curvature) / distance / 10)
 
     def probability_below(self, theta: Floats) -> Floats:
         tail = super().probability_below(theta) / 2
