@@ -50,4 +50,5 @@ nav:
       - performance.md
   - Inside:
       - sampling.md
+      - algebra.md
       - architecture.md
