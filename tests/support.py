@@ -9,7 +9,7 @@ import pytest
 
 import lgmstan
 from lgmstan._families import Observations
-from lgmstan._inference.plan import forcing, plans
+from lgmstan._inference.plan import Planner, forcing
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -108,4 +108,4 @@ def response_of(family):
 def planned(model, method="nuts", route=None):
     """The first plan, by that route if one is given."""
     with forcing(route):
-        return next(plans(model, method, {}))
+        return next(Planner(model, method, {}).plans())

@@ -13,6 +13,11 @@ def _reference(case: Case) -> Job:
     return case.table(), case.arguments | {"function": case.function}
 
 
+def _nile_ar1() -> Job:
+    table, arguments = everyday.job("nile")
+    return table, arguments | {"formula": arguments["formula"].replace("rw1", "ar1")}
+
+
 def _by_laplace(make: Callable[[], Job]) -> Job:
     table, arguments = make()
     return table, arguments | {"method": "laplace"}
@@ -28,6 +33,7 @@ def jobs(settings: Settings) -> dict[str, Callable[[], Job]]:
     }
     found |= {name: partial(everyday.job, name) for name in everyday.TARGETS}
     found["air_passengers"] = partial(workloads.air_passengers, 120)
+    found["nile_ar1"] = _nile_ar1
     ladders = [ladder[1::2] for ladder in (*scaling.LADDERS, *structures.LADDERS)]
     for workload, sizes in (*ladders, (workloads.insteval, [73_421])):
         found |= {f"{workload.__name__}_{size}": partial(workload, size) for size in sizes}

@@ -11,17 +11,17 @@ from .settings import Settings
 # For each case: the route that it takes, and the next that applies.
 _CONTESTS = {
     "dyestuff": ("marginal", "rows"),
-    "egsingle": ("marginal", "crossed"),
-    "penicillin": ("marginal", "rows"),
+    "oats": ("marginal", "rows"),
+    "egsingle": ("interpolated", "marginal"),
+    "nile_ar1": ("markov", "rows"),
     "nile": ("interpolated", "rows"),
-    "gaussian_walk_500": ("interpolated", "rows"),
     "air_passengers": ("interpolated", "rows"),
     "els_group": ("pooled", "rows"),
     "fmrisurv": ("series", "rows"),
     "gaussian_crossed_50000": ("crossed", "rows"),
     "tstrata_20000_laplace": ("plain", "rows"),
-    "sleep_laplace": ("marginal", "rows"),
-    "insteval_73421_laplace": ("interpolated", "marginal"),
+    "sleep_laplace": ("factored", "rows"),
+    "insteval_73421_laplace": ("interpolated", "factored"),
 }
 
 

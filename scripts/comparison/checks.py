@@ -22,7 +22,6 @@ from lgmstan._engines.cmdstan import CmdStanProgram
 from lgmstan._engines.installation import CmdStan
 from lgmstan._inference.plan import forcing
 from lgmstan._stan.data import Problem
-from lgmstan._stan.programs import RETIRED_PROGRAMS
 from lgmstan._types import Floats
 
 from .cases import FITS, SHAPES, VOXELS, Call, program_of, route_of, shape
@@ -137,10 +136,6 @@ def _tuned(case: str) -> Gaps:
     return replace(posterior_gaps(found, expected), density=float(density))
 
 
-def _retired(program: str) -> Gaps:
-    return Gaps(float(np.max(released_gaps(program))))
-
-
 def _voxel(program: str) -> Gaps:
     with recorded_runs("embedded") as runs:
         VOXELS[program]()
@@ -162,7 +157,6 @@ def _standalone(name: str) -> Gaps:
 
 CHECKS: dict[str, Callable[[], Gaps]] = {
     **{case: partial(_tuned, case) for case in FITS},
-    **{program: partial(_retired, program) for program in RETIRED_PROGRAMS},
     **{program: partial(_voxel, program) for program in VOXELS},
     **{f"shapes/{family}": partial(_shapes, family) for family in ("poisson", "gaussian")},
     **{f"standalone/{name}": partial(_standalone, name) for name in standalone_examples.NAMES},

@@ -139,7 +139,6 @@ def test_the_command_compiles_each_program_once_unless_forced(home):
     assert first.stdout in everything.stdout
     assert "poisson" not in everything.stderr
     assert "tstrata" in everything.stderr
-    assert "gaussian_markov" not in everything.stderr
     with pytest.raises(lgmstan.InputError, match="Did you mean 'poisson'"):
         run("poison")
 

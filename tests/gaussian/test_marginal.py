@@ -160,19 +160,15 @@ def test_stans_density_of_theta(design, data):
     assert_constant(StanDensity(space.problem()).values(points) - expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("terms", ["(1 | b)", "(1 | a/b)", "(1 | top) + (1 + t | a) + (1 | b)"])
-@pytest.mark.parametrize("strata", [None, "t"])
-def test_siblings_of_one_design_are_merged_without_loss(terms, strata):
-    rng, b = np.random.default_rng(4), np.arange(240) // 2
-    a = rng.permutation(120)[b] % 5
-    data = pd.DataFrame({"b": b, "a": a, "top": a % 2, "t": np.arange(240) % 2})
-    data = data.assign(y=rng.normal(size=240), x=rng.normal(size=240)).sample(
-        frac=0.9, random_state=1
-    )
-    model = build_model(Spec(f"y ~ x + {terms}", strata=strata), data)
-    space = space_of(model)
-    assert space.problem().rows < 60
-    points = rng.normal(size=(4, space.size))
+@pytest.mark.parametrize("times", [[1], [1, 2, 5]], ids=["even", "with gaps"])
+@pytest.mark.parametrize("size", [5, 8, 13, 27])
+def test_stan_and_numpy_agree_on_an_ar1_term(size, times, data):
+    """The sizes make each round of halving meet both odd and even counts."""
+    rng, node = np.random.default_rng(size), np.arange(80) % size
+    table = data.assign(t=rng.choice(times, size).cumsum()[node], y=data.y.mask(node == 2))
+    model = build_model(Spec("y ~ x + offset(o) + f(t, model='ar1')", weights="w"), table)
+    space, points = planned(model).landscape.space, 3 * rng.normal(size=(6, 3))
+    assert space.problem().program == "gaussian_markov"
     assert_constant(
         StanDensity(space.problem()).values(points) - MarginalDensity(space).values(points)
     )

@@ -1,6 +1,7 @@
 """Which route a model takes, and that all routes lead to one posterior."""
 
 import itertools
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 
 import dense_fields as dense
 from lgmstan._inference import Options, infer
-from lgmstan._inference.plan import ROUTES, forcing, routes_that_apply
+from lgmstan._inference.plan import ROUTES, forcing
 from lgmstan._model import Spec, build_model
 from support import fit, planned, respond, response_of
 
@@ -37,7 +38,7 @@ def random_model(seed):
     rng = np.random.default_rng(seed)
     unit, field = rng.choice(UNITS), rng.choice(FIELDS)
     family, strata = rng.choice(["gaussian", "lognormal"]), rng.choice([None, "s"])
-    match seed % 6:
+    match seed % 7:
         case 0:
             return simulated(rng, UNITS[:2], family)
         case 1:
@@ -48,11 +49,21 @@ def random_model(seed):
             return simulated(rng, [UNITS[3], UNITS[1]], family, strata=strata)
         case 4:
             return simulated(rng, [rng.choice(FIELDS[:3]), rng.choice(FIELDS[3:])], family)
+        case 5:
+            return simulated(rng, FIELDS[2:3], family)
     return simulated(rng, [], "fmrisurv", strata=None)
 
 
+def applies(model, method, route):
+    with suppress(LookupError):
+        return planned(model, method, route).route == route
+    return False
+
+
 def draws_by(model, method, route):
-    """Of β, θ and each term's first effect, and their ESS. None if the method says it failed."""
+    """Of β, θ and each term's first effect, and their ESS. None if there are no sound draws."""
+    if not applies(model, method, route):
+        return None
     with forcing(route):
         run = infer(model, Options(method=method, engine="embedded", seed=1))
     if run.convergence.failures():
@@ -76,16 +87,12 @@ def assert_one_law(first, second):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 24))]
+    "seed", [*range(7), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(7, 21))]
 )
 def test_all_routes_agree_on_a_random_model(seed):
     model = random_model(seed)
-    found = [
-        draws_by(model, method, route)
-        for method in ("nuts", "laplace")
-        for route in routes_that_apply(model, method)
-    ]
-    found = list(filter(None, found))
+    pairs = [(method, route) for method in ("nuts", "laplace") for route in ROUTES[method]]
+    found = list(filter(None, (draws_by(model, *pair) for pair in pairs)))
     assert len(found) >= 3
     for pair in itertools.combinations(found, 2):
         assert_one_law(*pair)
@@ -96,15 +103,14 @@ def test_the_pooled_route_agrees_with_the_general_one():
     y = rng.normal(rng.normal(size=12)[group], rng.lognormal(0, 0.5, 12)[group])
     spec = Spec("y ~ (1 | g)", strata="g", pool_strata=True, hyper={"g": {"param": [1, 1]}})
     model = build_model(spec, pd.DataFrame({"y": y, "g": group}))
-    assert routes_that_apply(model, "nuts") == ["pooled", "rows"]
     assert_one_law(*(draws_by(model, "nuts", route) for route in ("pooled", "rows")))
 
 
 def test_the_random_models_meet_every_other_route():
-    models = list(map(random_model, range(6)))
+    models = list(map(random_model, range(7)))
     for method in ("nuts", "laplace"):
-        met = {route for model in models for route in routes_that_apply(model, method)}
-        assert met == set(ROUTES[method]) - {"pooled"}
+        for route in set(ROUTES[method]) - {"pooled"}:
+            assert any(applies(model, method, route) for model in models), route
 
 
 @pytest.mark.parametrize(
@@ -114,6 +120,7 @@ def test_the_random_models_meet_every_other_route():
         (UNITS[:2], {}, "marginal"),
         (FIELDS[:1], {"family": "lognormal"}, "interpolated"),
         ([FIELDS[1], FIELDS[4], UNITS[0]], {}, "interpolated"),
+        (FIELDS[2:3], {}, "markov"),
         (FIELDS[:1], {"family": "poisson"}, "rows"),
         ([FIELDS[0], UNITS[3]], {}, "rows"),
         ([FIELDS[0], UNITS[3]], {"rows": 3000}, "crossed"),

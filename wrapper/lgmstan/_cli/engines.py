@@ -13,7 +13,7 @@ from .._engines.selection import HOW_TO_INSTALL, choose_engine, engine_asked_for
 from .._errors import ConvergenceWarning, EngineError, require_choice, withheld
 from .._families import FAMILIES
 from .._results.display import printable
-from .._stan.programs import RETIRED_PROGRAMS, stan_include_path
+from .._stan.programs import stan_include_path
 from .._system import cache_folder, usable_cores
 from .._version import __version__
 from .advice import with_flags
@@ -87,7 +87,6 @@ def compile_programs(names: tuple[str, ...], force: bool) -> None:
     cmdstan = CmdStan()
     # A family's other programs are named after it, as in gaussian_marginal.
     known = sorted(path.stem for path in stan_include_path().glob("*.stan"))
-    known = [stem for stem in known if stem not in RETIRED_PROGRAMS]
     starts = tuple(f"{name}_" for name in names or FAMILIES)
     starts += ("gaussian_",) * ("lognormal" in names)  # which serve the logs
     wanted = [stem for stem in known if stem in (names or FAMILIES) or stem.startswith(starts)]

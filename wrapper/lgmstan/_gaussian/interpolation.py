@@ -31,7 +31,7 @@ def _with_ones(points: Floats) -> Floats:
 class Chart:
     """Takes θ to points in units of the distance over which the functions bend.
 
-    They level off as an entry passes its limit, and so does the chart: a long tail needs no centres.
+    They level off as an entry passes its limit, and so does the chart: a tail needs no centres.
     """
 
     limits: Floats

@@ -16,7 +16,7 @@ from .._priors.pooling import draw_positions, strata_spread
 from .._priors.scalar import LogGamma, ScalarPrior
 from .._types import Floats
 from .modes import Landscape
-from .plan import plans
+from .plan import Planner
 from .run import Options, Record, Run
 
 _BURN_IN = 1000
@@ -37,7 +37,7 @@ def run_gibbs(model: Model, options: Options, start: dict[str, float]) -> Run:
     parameters = Parameters(mu, theta, {model.terms[0].name: (means - mu)[:, None]})
     given_nu0 = nu0[:, 0] if model.hypers.pooling else None
     posterior = Posterior(model, parameters, options.chains, options.seed, given_nu0=given_nu0)
-    landscape = next(plans(model, "gibbs", start)).landscape
+    landscape = next(Planner(model, "gibbs", start).plans()).landscape
     record = Record("numpy", warmup=warmup, thin=_THIN, rival=landscape.rival)
     convergence = replace(check_chains(posterior), modes_without_a_chain=_missed(landscape, theta))
     return Run(posterior, options, record, convergence, landscape.theta)

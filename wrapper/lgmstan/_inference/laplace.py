@@ -14,7 +14,7 @@ from .._model import Model
 from .importance import Proposal, Weighted, resampled
 from .marginal import MarginalDensity
 from .modes import Landscape, Mode
-from .plan import plans
+from .plan import Planner
 from .prior import run_exact
 from .run import Options, Record, Run
 
@@ -27,7 +27,7 @@ def run_laplace(model: Model, options: Options, start: dict[str, float]) -> Run:
         choose_engine(options.engine)  # no sampler runs, but asking for a missing one is an error
     if not raw_size(model):
         return run_exact(model, options)
-    plan = next(plans(model, "laplace", start))
+    plan = next(Planner(model, "laplace", start).plans())
     landscape, density = plan.landscape, plan.landscape.density
     if isinstance(density, StanDensity) and options.engine != "auto":
         choose_engine(options.engine)

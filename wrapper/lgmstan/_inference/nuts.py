@@ -21,7 +21,7 @@ from .attempts import (
 )
 from .jumps import Weaver
 from .modes import Landscape
-from .plan import Plan, plans
+from .plan import Plan, Planner
 from .prior import run_exact
 from .run import Options, Record, Run
 
@@ -33,7 +33,7 @@ def run_nuts(model: Model, options: Options, start: dict[str, float]) -> Run:
     engine = choose_engine(options.engine)
     if not raw_size(model):
         return run_exact(model, options)
-    runs = (_follow(plan, engine, options) for plan in plans(model, "nuts", start))
+    runs = (_follow(plan, engine, options) for plan in Planner(model, "nuts", start).plans())
     return next(filter(None, runs))
 
 

@@ -7,7 +7,7 @@ from .._threads import using_cores
 from .importance import Proposal, resampled
 from .interpolated import InterpolatedDensity
 from .marginal import MarginalDensity
-from .plan import plans
+from .plan import Planner
 
 _MOST_WEIGHED = 12  # coordinates; with more, a few hundred weights are mostly noise
 _TOLERANCE = 0.05  # about the Monte Carlo error of so few
@@ -16,7 +16,7 @@ _TOLERANCE = 0.05  # about the Monte Carlo error of so few
 @using_cores()
 def rough_draws(model: Model, count: int, rng: np.random.Generator) -> Parameters:
     """By importance sampling in few dimensions, and else from the normal law at the mode."""
-    landscape = next(plans(model, "laplace", {}, may_be_forced=False)).landscape
+    landscape = next(Planner(model, "laplace", {}).plans(may_be_forced=False)).landscape
     space, density = landscape.space, landscape.density
     if isinstance(density, InterpolatedDensity):
         density.tolerance = _TOLERANCE

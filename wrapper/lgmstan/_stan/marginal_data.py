@@ -11,7 +11,6 @@ from .._gaussian.marginal import Marginal
 from .._latent.algebra import Sparse
 from .._model import effect_loadings
 from .._types import Floats, Ints
-from .condense import group_triangles
 from .data import Problem, theta_data, to_json
 from .nest import Nest, find_nest
 
@@ -64,53 +63,16 @@ def _nest(nest: Nest, grams: list[Sparse], shared: Floats) -> dict[str, Any]:
         bounds[:, inner, starts[outer] : starts[outer + 1]] = past - counts, past
     order = np.concatenate(effects)
     crossed = [gram[order][:, size:].toarray() for gram in grams]
-    gram = np.concatenate([links, crossed, shared[:, order]], axis=2)
-    count = starts[1]
-    first, copies, firsts = gram[:, :count], np.ones(count), np.arange(count)
-    if nest.nested[0].order == 1:
-        parent = nest.parents[0][units[0]] if nest.parents else np.zeros(count, dtype=int)
-        merged = _merged(first, layers, parent)
-        if len(merged[1]) < count:
-            first, copies, firsts = merged
-    bounds[:, 0] = np.searchsorted(firsts, bounds[:, 0])
-    bounds = np.pad(bounds[:, :, count:], [(0, 0), (0, 0), (len(copies), 0)])
     return {
         "L": layers,
         "layer_term": np.add(layer_term, 1),
-        "layer_size": [len(copies), *nest.layer_sizes[1:]],
-        "copies": copies,
-        "Q": bounds.shape[2],
+        "layer_size": nest.layer_sizes,
+        "copies": np.ones(starts[1]),
+        "Q": int(size),
         "descendants_from": bounds[0] + 1,
         "descendants_past": bounds[1] + 1,
-        "nest_gram": np.hstack([first, gram[:, count:]]),
+        "nest_gram": np.concatenate([links, crossed, shared[:, order]], axis=2),
     }
-
-
-def _merged(gram: Floats, layers: int, parent: Ints) -> tuple[Floats, Floats, Ints]:
-    """The first layer's rows, rotated into fewer that eliminate to the same.
-
-    Siblings with the same links leave their mean, and contrasts that no ancestor touches.
-    Returns the rows, their copies, and for each mean the first of the rows that it stands for.
-    """
-    strata, count, _ = gram.shape
-    rows = gram.swapaxes(0, 1)
-    layout = np.column_stack([parent, rows[..., :layers].reshape(count, -1)])
-    _, firsts, kind = np.unique(layout, axis=0, return_index=True, return_inverse=True)
-    kind, firsts = np.argsort(np.argsort(firsts))[kind.ravel()], np.sort(firsts)
-    copies, means = np.bincount(kind), np.zeros((len(firsts), *rows.shape[1:]))
-    np.add.at(means, kind, rows)
-    means /= copies[:, None, None]
-    pivots, pivot = np.unique(rows[..., 0], axis=0, return_inverse=True)
-    departures = (rows - means[kind])[..., layers:].reshape(count, -1)
-    triangles, pivot, _ = group_triangles(departures, pivot.ravel())
-    contrasts = np.zeros((len(triangles), *rows.shape[1:]))
-    contrasts[..., 0], contrasts[..., layers:] = (
-        pivots[pivot],
-        triangles.reshape(len(pivot), strata, -1),
-    )
-    means[..., 1:] *= np.sqrt(copies)[:, None, None]
-    merged = np.concatenate([means, contrasts]).swapaxes(0, 1)
-    return merged, np.append(copies, np.zeros(len(contrasts))), firsts
 
 
 def _root(nest: Nest, grams: list[Sparse], shared: Floats, marginal: Marginal) -> dict[str, Any]:

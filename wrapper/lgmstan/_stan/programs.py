@@ -5,7 +5,6 @@ import textwrap
 from functools import cache
 from pathlib import Path
 
-RETIRED_PROGRAMS = ("gaussian_markov",)  # no fit runs these, but released data files do
 _INCLUDE = re.compile(r"^( *)#include (\S+)\n", re.MULTILINE)
 
 
