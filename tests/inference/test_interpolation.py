@@ -9,6 +9,7 @@ import dense_fields as dense
 from benchmarks import workloads
 from lgmstan._gaussian.interpolation import Interpolant
 from lgmstan._inference import interpolated
+from lgmstan._inference.importance import Proposal, resampled
 from lgmstan._inference.marginal import MarginalDensity, MarginalSpace
 from lgmstan._inference.plan import forcing
 from lgmstan._model import Spec, build_model
@@ -43,20 +44,17 @@ def map_model(**options):
     [{}, {"priors": "scaled"}, {"hyper": {"prec": {"initial": 0, "fixed": True}}}],
     ids=str,
 )
-def test_stans_density_is_the_exact_one(options):
+def test_stans_density_is_the_exact_one_to_the_stated_error(options):
     landscape, rng = (
         planned(map_model(**options), route="interpolated").landscape,
         np.random.default_rng(3),
     )
     space = landscape.space
     exact = MarginalDensity(MarginalSpace(space.model, space.coordinates, space.marginal))
-    points = np.vstack(
-        [mode.spread(1.5 * rng.normal(size=(300, space.size))) for mode in landscape.modes]
-    )
-    heights = exact.values(points)
-    gaps = (landscape.density.values(points) - heights)[heights > heights.max() - 5]
-    assert len(gaps) > 100
-    assert np.ptp(gaps) < 0.03
+    sample = Proposal.at(landscape.modes).sample(exact, 2000, rng)
+    points = sample.points[resampled(sample.weights, 1000, rng)]
+    assert len(np.unique(points, axis=0)) > 200
+    assert np.std(landscape.density.values(points) - exact.values(points)) < 0.01
 
 
 def test_draws_that_the_surface_misjudges_are_found_out():

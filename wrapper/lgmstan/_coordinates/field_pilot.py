@@ -4,7 +4,6 @@ Each term is conditioned on the coefficients, and averaged over the iid terms th
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from .._climbing import Density
 from .._gaussian.conditional import Precision
 from .._gaussian.working import JITTER, Equations, WorkingFit
-from .._latent import Structure
+from .._latent import Law, Structure
 from .._latent.algebra import Sparse, scaled_rows
 from .._model import Latent, Model, Term
 from .._priors.wishart import covariance_matrix
@@ -89,18 +88,13 @@ class FieldPilot:
     def __init__(self, model: Model, term: Term) -> None:
         assert term.structure
         self.model, self.term, self.structure = model, term, term.structure
-        self._of_effects = Precision(Latent(term.law.effects, term.law))
-
-    @cached_property
-    def _of_field(self) -> Precision:
-        law = self.structure.field_law
-        return (
-            Precision(Latent(law.effects, law)) if self.structure.has_nugget else self._of_effects
-        )
+        self._of_effects = self._of_field = _at_nodes(term.law)
+        if self.structure.has_nugget:
+            self._of_field = _at_nodes(self.structure.field_law)
 
     def _field_mean(self, theta: Floats, information: Floats, scores: Floats) -> Floats:
         """For each row of scores."""
-        effects = self.structure.field_law.effects
+        effects = self._of_field.latent.loadings
         return (
             effects @ Equations(self._of_field, theta, information).solve((scores @ effects).T)
         ).T
@@ -190,6 +184,10 @@ class FieldPilot:
             offset=offset,
             level_source=source_of(model, term) if floats else None,
         )
+
+
+def _at_nodes(law: Law) -> Precision:
+    return Precision(Latent(law.effects, law))
 
 
 def _with_sliver(structure: Structure, root: Sparse, information: Floats) -> Floats:

@@ -106,8 +106,8 @@ def _intercept_shares(fit: WorkingFit) -> Floats:
     left = model.rows.predictor(fit.beta_scale[:, 0], moves) - model.rows.offset
     shares[NOISE], squares = fit.weights @ left**2, fit.contrast_slopes[:, 0] ** 2
     for term in model.terms:
-        ends = [(term.structure.field_law if term.structure else term.law).contrast_count]
-        field, nugget, squares = np.split(squares, [*ends, term.law.contrast_count])
+        count = term.structure.contrasts.shape[0] if term.structure else term.size
+        field, nugget, squares = np.split(squares, [count, count + term.raw_size - term.size])
         shares[source_of(model, term) + np.arange(2)] = field.sum(), nugget.sum()
     # An intercept that its prior alone settles does not move with θ.
     return shares / shares.sum() ** 2 if shares.sum() > 0.01 else 0 * shares

@@ -86,7 +86,7 @@ class Structure(ABC):
         """What the constraints leave of the prior's null space."""
         return []
 
-    @cached_property
+    @property
     def field_law(self) -> Law:
         """Each flat direction takes an anchor's place, where no rounding can give it a prior."""
         size, count = len(self), self.contrasts.shape[0]

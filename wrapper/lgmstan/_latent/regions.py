@@ -154,13 +154,13 @@ class Bym2(Besag):
     def log_determinant(self, theta: Floats) -> Floats:
         return self.rank * (theta[:, 0] - special.log_expit(theta[:, 1]))
 
-    @cached_property
+    @property
     def law(self) -> Law:
         noise = independent_units(len(self), 1).reading(
             lambda theta: theta[:, :1] - special.log_expit(-theta[:, 1:])
         )
-        both = joint_law([self.field_law, noise])
-        return replace(both, effects=sparse.hstack([self.field_law.effects, noise.effects], "csr"))
+        both = joint_law([field := self.field_law, noise])
+        return replace(both, effects=sparse.hstack([field.effects, noise.effects], "csr"))
 
     def nugget(self, theta: Floats) -> float:
         return float(special.expit(-theta[1]) * np.exp(-theta[0]))

@@ -21,18 +21,15 @@ class Latent:
     loadings: Sparse  # A
     law: Law
     terms: tuple[Term, ...] = ()
+    term_of_node: Ints | None = None
 
     @classmethod
     def of(cls, model: Model, terms: tuple[Term, ...] | None = None) -> Self:
         """Of some of a model's terms, or of all. The law reads the model's whole θ."""
         terms = terms or model.terms
-        law = joint_law([term.law.reading(partial(model.term_theta, term)) for term in terms])
-        return cls(effect_loadings(model, terms) @ law.effects, law, terms)
-
-    @property
-    def term_of_node(self) -> Ints:
-        sizes = [term.law.size for term in self.terms] or [self.law.size]
-        return np.arange(len(sizes)).repeat(sizes)
+        laws = [term.law.reading(partial(model.term_theta, term)) for term in terms]
+        law, of_node = joint_law(laws), np.arange(len(laws)).repeat([law.size for law in laws])
+        return cls(effect_loadings(model, terms) @ law.effects, law, terms, of_node)
 
     def by_term(self, effects: Floats) -> dict[str, Floats]:
         """Views of rows of all the effects: those rows, by components, by units."""

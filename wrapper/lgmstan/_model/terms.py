@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -119,7 +118,7 @@ class Term:
             return self.structure.hypers
         return (PRECISION,) if self.order == 1 else ()
 
-    @cached_property
+    @property
     def law(self) -> Law:
         if self.structure:
             return self.structure.law
