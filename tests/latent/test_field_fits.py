@@ -56,7 +56,8 @@ def test_a_saved_map_carries_its_graph(tmp_path):
 
 
 def test_prior_draws_have_the_scaled_spread():
-    data = {"y": np.sin(np.arange(40)), "t": np.arange(40) * 1e3}
+    """The response is noise: a walk that it plainly showed would widen the prior."""
+    data = {"y": np.random.default_rng(1).normal(size=40), "t": np.arange(40) * 1e3}
     with pytest.warns(lgmstan.PriorConflictWarning, match="flat in the linear trend of 't'"):
         result = lgmstan.fit(
             "y ~ f(t, model='rw2')", data, priors="scaled", prior_only=True, seed=1
