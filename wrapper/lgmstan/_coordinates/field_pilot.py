@@ -10,7 +10,7 @@ import numpy as np
 
 from .._climbing import Density
 from .._gaussian.conditional import Precision
-from .._gaussian.working import JITTER, Equations, WorkingFit
+from .._gaussian.working import JITTER, Equations, WorkingFit, rough_precision
 from .._latent import Law, Structure
 from .._latent.algebra import Sparse, scaled_rows
 from .._model import Latent, Model, Term
@@ -187,7 +187,7 @@ class FieldPilot:
 
 
 def _at_nodes(law: Law) -> Precision:
-    return Precision(Latent(law.effects, law))
+    return rough_precision(Latent(law.effects, law))
 
 
 def _with_sliver(structure: Structure, root: Sparse, information: Floats) -> Floats:

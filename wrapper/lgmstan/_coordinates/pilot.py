@@ -28,6 +28,7 @@ class Pilot:
         self.model, self._working = model, WorkingModel(model)
         self._fields = {term.name: FieldPilot(model, term) for term in model.structured}
         self._fit, self._beta = self._iterate()
+        model.memo["pilot"] = self._fit.theta
 
     def _iterate(self) -> tuple[WorkingFit, Floats]:
         model, whitening = self.model, self._working.whitening
@@ -94,6 +95,13 @@ class Pilot:
             for name, field in self._fields.items()
         }
         return Coordinates(beta, fit.beta_scale, fit.theta, scale, units, fields, sources)
+
+
+def pilot_theta(model: Model) -> Floats:
+    """It reads no prior of θ."""
+    return (
+        model.memo["pilot"] if "pilot" in model.memo else Pilot(model).without_effects.theta_center
+    )
 
 
 def _first_theta(model: Model, term: Term, variance: float) -> Floats:

@@ -35,30 +35,31 @@ class Cholesky:
             products *= links.take(layer.pairs[1], axis=0)
             kept, entries = entries.take(layer.carry[0], axis=0), -(layer.update @ products)
             entries[layer.carry[1]] += kept
-            self.steps.append((layer, pivots[..., None], multipliers[..., None]))
+            self.steps.append((layer, pivots[:, None], multipliers[:, None]))
         is_dense = tail.size**2 <= max(_CELLS_FOR_EACH_ENTRY * len(tail.row), 300**2)
         self.tail = (_DenseTail if is_dense else _SparseTail)(tail, entries)
-        of_layers = sum(np.log(pivots[..., 0]).sum(axis=0) for _, pivots, _ in self.steps)
+        of_layers = sum(np.log(pivots[:, 0]).sum(axis=0) for _, pivots, _ in self.steps)
         self.log_determinant: Floats = of_layers + self.tail.log_determinant
 
     def solve(self, right: Floats, noise: Floats | None = None) -> Floats:
         """M⁻¹ right. Standard normal `noise` makes it a draw with the covariance M⁻¹."""
-        partial = []
+        # NumPy is quickest with the long axis last.
+        partial, right = [], right.mT
         for layer, pivots, multipliers in self.steps:
             part = right.take(layer.nodes, axis=0)
             pulls = multipliers * part.take(layer.link_node, axis=0)
             right = right.take(layer.rest, axis=0) - times(layer.to_rest, pulls)
             if noise is not None:
-                part += np.sqrt(pivots) * noise[: len(part)]
+                part += np.sqrt(pivots) * noise[: len(part)].mT
                 noise = noise[len(part) :]
             partial.append(part / pivots)
-        known = self.tail.solve(right, noise) if len(right) else right
+        known = self.tail.solve(right.mT, noise).mT if len(right) else right
         for layer, _, multipliers in reversed(self.steps):
             pulls = multipliers * known.take(layer.link_rest, axis=0)
             part = partial.pop() - times(layer.to_nodes, pulls)
             rest, known = known, np.empty((len(part) + len(known), *part.shape[1:]))
             known[layer.nodes], known[layer.rest] = part, rest
-        return known
+        return known.mT
 
 
 class _DenseTail:

@@ -123,7 +123,9 @@ class Marginal:
         self.prior_products = (prior_rows.T * prior.precision) @ prior_rows
         self.prior_products[-1, -1] += 1  # a constant, which lets a perfect fit be factored
         # With few rows for each node the noise can vanish, and a pass over them costs little.
-        self.uses_residuals = bool(precision and len(rows) <= 2 * precision.latent.law.size + 50)
+        self._uses_residuals = (
+            bool(model.structured) and len(rows) <= 2 * sum(t.size for t in model.terms) + 50
+        )
 
     @cached_property
     def products(self) -> Floats:
@@ -172,7 +174,7 @@ class Marginal:
 
     def _left(self, law: Conditional, log_tau: Floats, products: Floats, scores: Floats) -> Floats:
         nodes = law.solve(scores)
-        if self.uses_residuals:
+        if self._uses_residuals:
             return law.residual_products(
                 self.columns, self.observations.precision(log_tau).T, nodes
             )

@@ -11,9 +11,15 @@ from .conditional import Precision
 
 JITTER = 4e-15  # in a long, smooth rw2, rounding alone could make the precision indefinite
 _TOLERANCE, _MOST_STEPS = 1e-7, 200
+_FEW_NODES = 150  # which a few θ need no layers for
 _DRAWN_CELLS, _LEAST_DRAWS = 4000, 4
 
 Effects = dict[str, Floats]
+
+
+def rough_precision(latent: Latent) -> Precision:
+    """It holds the terms apart, so that crossed ones fill nothing in."""
+    return Precision(latent, apart=True, most_work=np.inf if latent.law.size > _FEW_NODES else 0)
 
 
 class Equations:
@@ -82,11 +88,9 @@ class WorkingFit:
 
 
 class WorkingModel:
-    """Its factor holds the terms apart, so that crossed ones fill nothing in."""
-
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.precision = Precision(Latent.of(model), apart=True) if model.terms else None
+        self.precision = rough_precision(Latent.of(model)) if model.terms else None
         # Orthonormal columns save the digits of a covariate such as a calendar year.
         self.whitening = np.linalg.inv(np.linalg.qr(model.rows.design, mode="r"))
 

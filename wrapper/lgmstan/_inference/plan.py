@@ -45,6 +45,7 @@ _MOST_COEFFICIENTS = 50  # each draw of θ has their covariance
 _MOST_MARKOV_COEFFICIENTS = 8  # each adds to a gradient's cost, until sampling effects is quicker
 _MOST_STRATA = 12  # each has sums of products of its own
 _SLIGHT_WORK = 40_000  # of gaussian_marginal.stan, in passes over one number: about 0.1 ms
+_WORK_OF_A_SURFACE = 5000  # in the same: a fit by interpolation costs about as much
 _MOST_INTERPOLATED = 6  # entries of θ; the centres needed double with each
 _LARGEST_CANCELLED = 1e10  # a sum of squares, in the noise's variance, that leaves six decimals
 _MOST_ROUNDING = 1e-4  # of the log density, in a field's factor
@@ -135,7 +136,7 @@ class Planner:
         if fields := len(self.model.structured):
             return self._factor.work <= (_WORK_OF_ONE_FIELD if fields == 1 else _WORK_OF_SEVERAL)
         work, most = self._nest_work
-        return _SLIGHT_WORK < work < most
+        return _WORK_OF_A_SURFACE < work < most
 
     def _marginal(self) -> Iterator[Plan]:
         """gaussian_marginal.stan, for iid and correlated terms."""

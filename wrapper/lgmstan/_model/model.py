@@ -1,7 +1,7 @@
 """The checked model: everything that fitting and reporting need, and nothing about Stan."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
@@ -35,6 +35,8 @@ class Model:
     observations: Observations
     coefficients: CoefficientPriors
     hypers: Hyperparameters
+    # Results that follow from the model alone, and are dear to find again.
+    memo: dict[str, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def family(self) -> Family:

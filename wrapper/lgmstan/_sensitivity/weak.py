@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from .._coordinates.pilot import Pilot
+from .._coordinates.pilot import pilot_theta
 from .._errors import InputError
 from .._formula import RULES
 from .._model import Hyperparameter, Model
@@ -62,9 +62,8 @@ def _hypers(model: Model, theta: Floats, defaults: Defaults, keep_given: bool) -
         if term.name in joint and any(entry.fixed for entry in entries[now.terms[term.name]]):
             # A wider Wishart would hold small sds up all the more.
             joint[term.name] = defaults.scales_for(term).widened(_WIDTH**-2).wishart(term)
-    seen = _sds_in_the_data(
-        replace(model, hypers=replace(now, entries=entries, joint=joint)), theta
-    )
+    widened = replace(model, hypers=replace(now, entries=entries, joint=joint))
+    seen = _sds_in_the_data(model, widened, theta)
     for position, entry in enumerate(now.entries):
         prior = _weak_prior(entries[position], seen.get(position, 0.0))
         entries[position] = (
@@ -80,14 +79,14 @@ def _hypers(model: Model, theta: Floats, defaults: Defaults, keep_given: bool) -
     return replace(now, entries=entries, joint=joint)
 
 
-def _sds_in_the_data(model: Model, theta: Floats) -> dict[int, float]:
+def _sds_in_the_data(model: Model, widened: Model, theta: Floats) -> dict[int, float]:
     """The terms' sds by the pilot fit, which reads no prior of θ.
 
     Under far too small a scale, a term vanishes and the likelihood is flat over all the draws.
     """
-    if all(sd.log_precision.std() < _PINNED for sd in term_sds(model, theta).values()):
+    if all(sd.log_precision.std() < _PINNED for sd in term_sds(widened, theta).values()):
         return {}
-    pilot = term_sds(model, Pilot(model).without_effects.theta_center)
+    pilot = term_sds(widened, pilot_theta(model))
     return {position: math.exp(-sd.log_precision / 2) for position, sd in pilot.items()}
 
 
