@@ -1,9 +1,9 @@
 // The posterior of theta alone, for normal responses with any terms of one component. The
 // coefficients and the effects are integrated out, and the wrapper draws them back.
 //
-// Given theta the log likelihood is log_volume - exp(log_squares) / 2. Both parts are smooth, and
-// nearly linear far out. The wrapper computes them exactly at K centres, and here they are
-// interpolated by radial basis functions. It checks the result before and after a run.
+// Given theta the log likelihood is a - f^2 / 2. Its parts log f and a are smooth, and nearly
+// linear far out. The wrapper computes them exactly at K centres, and here they are interpolated
+// by radial basis functions. See docs/algebra.md#interpolation, also for how that is checked.
 functions {
   #include functions/hyper.stan
   #include functions/fields.stan
@@ -24,7 +24,7 @@ data {
   matrix[D, H] metric;
   int<lower=1> K;
   matrix[K, D] centres;
-  matrix[2, K] basis_weight;          // rows: log_volume and log_squares
+  matrix[2, K] basis_weight;          // rows: log f and a
   matrix[2, D + 1] trend;             // of 1 and the place
 
   // Far beyond the centres nothing is known, so the density falls away outside these bounds.
@@ -55,7 +55,7 @@ model {
     squares += square(centres[ : , d] - place[d]);
   }
   vector[2] parts = trend * append_row(1, place) + basis_weight * inv(sqrt(1 + squares));
-  target += parts[1] - 0.5 * exp(parts[2]);
+  target += parts[2] - 0.5 * exp(2 * parts[1]);
 
   vector[2 * F] beyond = append_row(steepness .* (box[1, free] - theta[free]),
                                     steepness .* (theta[free] - box[2, free]));

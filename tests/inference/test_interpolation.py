@@ -62,7 +62,7 @@ def test_draws_that_the_surface_misjudges_are_found_out():
     space = landscape.space
     points = landscape.modes[0].spread(np.random.default_rng(4).normal(size=(200, space.size)) / 2)
     assert space.holds(points)
-    space.surface.interpolant.trend[1, 0] += 1
+    space.surface.interpolant.trend[1, -1] += 1
     assert not space.holds(points)
     assert space.holds(points)  # the check has mended it
     assert not space.holds(np.vstack([points, np.full(space.size, 300)]))

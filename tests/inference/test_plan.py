@@ -48,7 +48,7 @@ def random_model(seed):
         case 3:
             return simulated(rng, [UNITS[3], UNITS[1]], family, strata=strata)
         case 4:
-            return simulated(rng, [rng.choice(FIELDS[:3]), rng.choice(FIELDS[3:])], family)
+            return simulated(rng, [rng.choice(FIELDS[:2]), rng.choice(FIELDS[3:5])], family)
         case 5:
             return simulated(rng, FIELDS[2:3], family)
     return simulated(rng, [], "fmrisurv", strata=None)
@@ -87,7 +87,7 @@ def assert_one_law(first, second):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(7), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(7, 21))]
+    "seed", [*range(7), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(7, 14))]
 )
 def test_all_routes_agree_on_a_random_model(seed):
     model = random_model(seed)

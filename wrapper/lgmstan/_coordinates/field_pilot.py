@@ -53,12 +53,8 @@ class _View:
         return cls(direct, nested)
 
     @property
-    def excess(self) -> Floats:
-        return sum(self.nested.values(), np.zeros(len(self.direct)))
-
-    @property
     def information(self) -> Floats:
-        return self.direct / (1 + self.excess)
+        return self.direct / (1 + sum(self.nested.values()))
 
 
 @dataclass(frozen=True)
@@ -92,12 +88,10 @@ class FieldPilot:
         if self.structure.has_nugget:
             self._of_field = _at_nodes(self.structure.field_law)
 
-    def _field_mean(self, theta: Floats, information: Floats, scores: Floats) -> Floats:
-        """For each row of scores."""
-        effects = self._of_field.latent.loadings
-        return (
-            effects @ Equations(self._of_field, theta, information).solve((scores @ effects).T)
-        ).T
+    def _field_mean(self, theta: Floats, seen: Floats, scores: Floats) -> Floats:
+        """For each row of scores, where `seen` is each node's information."""
+        effects, equations = self._of_field.latent.loadings, Equations(self._of_field, theta, seen)
+        return (effects @ equations.solve((scores @ effects).T)).T
 
     def likeliest_theta(self, fit: WorkingFit, residual: Floats, start: Floats) -> Floats:
         """With the other θ, the coefficients and the crossed terms as they are.
@@ -107,14 +101,10 @@ class FieldPilot:
         model, term, view = self.model, self.term, _View.of(fit, self.term)
         for name in (term.name, *view.nested):
             residual = residual + model.rows.terms[name].contribution(fit.effects[name])
-        score = unit_scores(
-            model.rows.terms[term.name], (fit.weights * residual)[None], 1, term.units
-        )
-        means = score[0, 0] / np.where(view.direct > 0, view.direct, 1)
-        theta = model.term_theta(term, fit.theta).copy()
-        is_free = np.array(
-            [not e.fixed for e in model.hypers.entries[model.hypers.terms[term.name]]]
-        )
+        rows, span = model.rows.terms[term.name], model.hypers.terms[term.name]
+        score = (fit.weights * residual) @ rows.matrix(term.units, term.units)
+        means, theta = score / np.where(view.direct > 0, view.direct, 1), fit.theta[span].copy()
+        is_free = np.array([not entry.fixed for entry in model.hypers.entries[span]])
         if is_free.any():
             start = np.where(is_free, start, theta)
             evidence = _Evidence(self._of_effects, means, view.information, start, is_free)
@@ -148,29 +138,17 @@ class FieldPilot:
         offset = _offset(structure, field, seen * bool(basis.levels))
 
         # Where the field could take over all of the noise, the mean must hold up to that limit.
-        is_rough = np.sum(information / (prior + information)) > _ROUGH_SHARE * np.count_nonzero(
-            seen
-        )
-        gain = 1e4 if is_rough else 1.5
+        parameters = np.sum(information / (prior + information))
+        gain = 1e4 if parameters > _ROUGH_SHARE * np.count_nonzero(seen) else 1.5
         firmer = field + self._field_mean(theta, gain * seen, (gain - 1) * field @ root.T @ root)
-        scores, coupling, pivots = _scores(
-            basis.from_nodes(field - offset),
-            basis.from_nodes(firmer - offset),
-            gain,
-            prior,
-            information,
-        )
+        usual, firmer = basis.from_nodes(field - offset), basis.from_nodes(firmer - offset)
+        scores, coupling, pivots = _scores(usual, firmer, gain, prior, information)
         if nugget:
-            of_nodes = view.information * means + (means - field) / nugget
-            information, scores = (
-                np.append(view.information, information),
-                np.hstack([of_nodes, scores]),
-            )
+            scores = np.hstack([view.information * means + (means - field) / nugget, scores])
+            information = np.append(view.information, information)
             parts = np.vstack([node_layers, parts])
-        is_plain = (model.rows.terms[term.name].loading == 1).all()
-        floats = (
-            has_intercept and is_plain and not (structure.is_intrinsic or structure.constrained)
-        )
+        is_level = has_intercept and (model.rows.terms[term.name].loading == 1).all()
+        floats = is_level and not (structure.is_intrinsic or structure.constrained)
         return FieldPseudoData(
             basis=basis,
             sums=(structure.sums @ images[contrasts:]).toarray(),

@@ -38,10 +38,8 @@ class FieldPseudoData:
         """From draws of the term's θ, the sources' variances and the term's innovations."""
         size, inflation = len(structure), variances @ self.inflation.T
         tau, shape = np.exp(theta[:, :1]), theta[:, 1:2].sum(axis=1, keepdims=True)
-        information, score = (
-            self.information / inflation,
-            (self.score + beta_raw @ self.slope) / inflation,
-        )
+        information = self.information / inflation
+        score = (self.score + beta_raw @ self.slope) / inflation
 
         prior = tau * np.exp(shape * [0, 1, -1]) @ self.prior.T
         variance = 1 / (prior + information[:, -size:])
@@ -62,7 +60,6 @@ def below_bounds(model: Model, theta: Floats) -> Floats:
     """Maps each θ whose prior has an upper bound, in place, so that it stays short of it."""
     for position, entry in enumerate(model.hypers.entries):
         if isinstance(entry.prior, PcMixing) and not entry.fixed:
-            theta[..., position] = LARGEST_THETA - np.logaddexp(
-                0, LARGEST_THETA - theta[..., position]
-            )
+            room = LARGEST_THETA - theta[..., position]
+            theta[..., position] = LARGEST_THETA - np.logaddexp(0, room)
     return theta

@@ -63,10 +63,8 @@ class Pilot:
     @cached_property
     def without_effects(self) -> Coordinates:
         """For a program that integrates them all out."""
-        fit = self._fit
-        return Coordinates(
-            self._beta, fit.beta_scale, fit.theta, _theta_scale(self.model, fit.theta), {}
-        )
+        fit, scale = self._fit, _theta_scale(self.model, self._fit.theta)
+        return Coordinates(self._beta, fit.beta_scale, fit.theta, scale, {})
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -99,9 +97,9 @@ class Pilot:
 
 def pilot_theta(model: Model) -> Floats:
     """It reads no prior of θ."""
-    return (
-        model.memo["pilot"] if "pilot" in model.memo else Pilot(model).without_effects.theta_center
-    )
+    if "pilot" not in model.memo:
+        Pilot(model)
+    return model.memo["pilot"]
 
 
 def _first_theta(model: Model, term: Term, variance: float) -> Floats:

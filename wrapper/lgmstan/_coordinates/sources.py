@@ -89,10 +89,8 @@ def _level_growth(term: Term, theta: Floats) -> float:
     """The slope in the second θ of the log variance of the field's level."""
     assert term.structure
     weights = term.structure.contrasts.sum(axis=1) ** 2 + 1e-12
-    low, high = (
-        term.structure.precisions(theta + np.outer([-_STEP, _STEP], np.arange(len(theta)) == 1))
-        @ weights
-    )
+    steps = np.outer([-_STEP, _STEP], np.arange(len(theta)) == 1)
+    low, high = term.structure.precisions(theta + steps) @ weights
     return float(np.log(low / high) / (2 * _STEP))
 
 

@@ -101,7 +101,6 @@ def unit_pseudo_data(fit: WorkingFit, effects: Effects) -> dict[str, PseudoData]
                 weights = np.zeros((term.units, *cells.shared.shape[1:]))
                 unit[cells.inner], weights[cells.inner] = cells.outer, -cells.shared
                 ties += [Tie(outer, part, unit, weight) for part, weight in enumerate(weights.T)]
-        found[term.name] = PseudoData(
-            pack(information[term.name]).T, scores.T[0], scores.T[1:], ties
-        )
+        packed = pack(information[term.name]).T
+        found[term.name] = PseudoData(packed, scores.T[0], scores.T[1:], ties)
     return found

@@ -24,9 +24,7 @@ class Precision:
     def __init__(self, latent: Latent, *, apart: bool = False, most_work: float = np.inf) -> None:
         self.latent, law = latent, latent.law
         loadings, parts = latent.loadings.tocoo(), law.parts.tocoo()
-        block = (
-            latent.term_of_node[loadings.col] if apart and latent.term_of_node is not None else 0
-        )
+        block = apart * np.searchsorted(latent.ends, loadings.col, side="right")
         data_cells, data, (rows, _) = _products(loadings, block * loadings.shape[0] + loadings.row)
         prior_cells, prior, pairs = _products(parts, law.contrast[parts.row])
         nodes = np.arange(law.size)

@@ -65,10 +65,8 @@ class Elimination:
 
     def __init__(self, row: Ints, column: Ints, size: int, most_work: float) -> None:
         self.position, self.layers, self.work = self._merge(row, column, size), list[Layer](), 0.0
-        self.entries, self.diagonal = (
-            len(self.tail.row),
-            np.flatnonzero(self.tail.row == self.tail.column),
-        )
+        self.entries = len(self.tail.row)
+        self.diagonal = np.flatnonzero(self.tail.row == self.tail.column)
         self.cells = self.entries  # the largest array that one matrix needs
         while (tail := self.tail).size:
             ends = tail.row[tail.row != tail.column], tail.column[tail.row != tail.column]

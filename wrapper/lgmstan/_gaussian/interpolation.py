@@ -75,11 +75,8 @@ class Interpolant:
             doubt[chosen] = -1
             chosen.append(best := int(doubt.argmax()))
             if variances[best] > 10 * _NUGGET:
-                row[:] = (
-                    _kernel(points[best, None], points)[0]
-                    - explained[:, best] @ explained
-                    - gained[:, best] @ gained
-                )
+                known = explained[:, best] @ explained + gained[:, best] @ gained
+                row[:] = _kernel(points[best, None], points)[0] - known
                 row /= np.sqrt(variances[best])
                 variances -= row**2
         return np.array(chosen)

@@ -13,8 +13,8 @@ from .._latent.algebra import Sparse
 from .._model import Latent, Model, Parameters, effect_loadings
 from .._threads import chunks, in_threads
 from .._types import Floats, Ints
-from .cholesky import cholesky_each, times
-from .conditional import Conditional, Precision
+from .cholesky import cholesky_each, log_determinants, times
+from .conditional import Precision
 from .elimination import adder
 
 
@@ -22,56 +22,40 @@ from .elimination import adder
 class Given:
     """What follows from each θ of the first axis."""
 
-    log_volume: Floats  # the part of the log likelihood that no column touches
+    log_determinants: Floats  # the part of the log likelihood that the response does not touch
     factor: Floats  # of the columns' Schur complement: β's precision, above a row for its mean
 
     @property
-    def log_diagonal(self) -> Floats:
-        return np.log(self.factor.diagonal(axis1=1, axis2=2))
+    def log_likelihood(self) -> Floats:
+        """Up to a constant."""
+        return self.log_determinants - self.factor[:, -1, -1] ** 2 / 2
 
     @property
     def log_profile(self) -> Floats:
-        """The log likelihood with β at its best, up to a constant."""
-        return self.log_volume - self.factor[:, -1, -1] ** 2 / 2
-
-    @property
-    def log_determinants(self) -> Floats:
-        """The part of the log likelihood that the response does not touch."""
-        return self.log_volume - self.log_diagonal[:, :-1].sum(axis=1)
-
-    @property
-    def log_likelihood(self) -> Floats:
-        return self.log_determinants - self.factor[:, -1, -1] ** 2 / 2
+        """The same with β at its best, and not integrated out."""
+        return self.log_likelihood + log_determinants(self.factor[:, :-1, :-1]) / 2
 
     def take(self, rows: Ints) -> Self:
-        return type(self)(self.log_volume[rows], self.factor[rows])
+        return type(self)(self.log_determinants[rows], self.factor[rows])
 
     @property
     def features(self) -> Floats:
-        """All the numbers, in forms that are linear in θ as all precisions grow together."""
+        """All the numbers, in forms that are linear in θ as all precisions grow together.
+
+        The last two are log f and a, where the log likelihood is a - f² / 2.
+        """
         rows, columns = np.tril_indices(self.factor.shape[1], -1)
         slopes = self.factor[:, rows, columns] / self.factor[:, columns, columns]
-        return np.column_stack([self.log_volume, self.log_diagonal, slopes])
-
-    @staticmethod
-    def likelihood_parts(coefficients: int) -> Floats:
-        """Takes the features to a and b, where the log likelihood is a - exp(b) / 2."""
-        parts = np.zeros((1 + (coefficients + 1) * (coefficients + 2) // 2, 2))
-        parts[0, 0], parts[1 : coefficients + 1, 0], parts[coefficients + 1, 1] = 1, -1, 2
-        return parts
+        logs = np.log(self.factor.diagonal(axis1=1, axis2=2))
+        return np.column_stack([slopes, logs, self.log_determinants])
 
     def distance(self, other: "Given") -> Floats:
         """The largest difference in the log likelihood, or in β's mean or spread in its sds."""
-        size = self.factor.shape[1] - 1
-        diagonal = other.factor.diagonal(axis1=1, axis2=2)
-        is_sound = np.asarray(
-            np.isfinite(other.factor).all(axis=(1, 2)) & (diagonal > 0).all(axis=1)
-        )
-        lower = np.where(is_sound[:, None, None], other.factor[:, :-1, :-1], np.eye(size))
-        ratio = np.linalg.solve(lower, np.nan_to_num(self.factor[:, :-1, :-1]))
-        moves = np.hstack(
-            [ratio - np.eye(size), other.factor[:, -1:, :-1] @ ratio - self.factor[:, -1:, :-1]]
-        )
+        ours, theirs = np.nan_to_num(self.factor), np.nan_to_num(other.factor)
+        identity = np.eye(ours.shape[1] - 1)
+        lower = theirs[:, :-1, :-1] + identity * (theirs[:, :-1, :-1] == 0)  # never singular
+        ratio = np.linalg.inv(lower.mT).mT @ ours[:, :-1, :-1]
+        moves = np.hstack([ratio - identity, theirs[:, -1:, :-1] @ ratio - ours[:, -1:, :-1]])
         gaps = np.abs(self.log_likelihood - other.log_likelihood)
         return np.maximum(gaps, np.abs(moves).max(axis=(1, 2), initial=0))
 
@@ -79,8 +63,8 @@ class Given:
     def from_features(cls, features: Floats) -> Self:
         size = math.isqrt(2 * features.shape[1] - 2)
         factor = np.tile(np.eye(size), (len(features), 1, 1))
-        factor[:, *np.tril_indices(size, -1)] = features[:, size + 1 :]
-        return cls(features[:, 0], factor * np.exp(features[:, None, 1 : size + 1]))
+        factor[:, *np.tril_indices(size, -1)] = features[:, : -size - 1]
+        return cls(features[:, -1], factor * np.exp(features[:, None, -size - 1 : -1]))
 
 
 class _Strata:
@@ -123,9 +107,8 @@ class Marginal:
         self.prior_products = (prior_rows.T * prior.precision) @ prior_rows
         self.prior_products[-1, -1] += 1  # a constant, which lets a perfect fit be factored
         # With few rows for each node the noise can vanish, and a pass over them costs little.
-        self._uses_residuals = (
-            bool(model.structured) and len(rows) <= 2 * sum(t.size for t in model.terms) + 50
-        )
+        nodes = sum(term.size for term in model.terms)
+        self._uses_residuals = bool(model.structured) and len(rows) <= 2 * nodes + 50
 
     @cached_property
     def products(self) -> Floats:
@@ -164,21 +147,19 @@ class Marginal:
             strata = self._strata
             law = self.precision.given(theta[part], strata.entries @ tau[part].T, jitter)
             scores = strata.scores(tau[part], strata.sums[:, None])
+            nodes = law.solve(scores)
             log_volume[part] += law.log_volume
-            left[part] = self._left(law, log_tau[part], left[part], scores)
+            if self._uses_residuals:
+                weights = self.observations.precision(log_tau[part]).T
+                left[part] = law.residual_products(self.columns, weights, nodes)
+            else:
+                left[part] -= scores.transpose(1, 2, 0) @ nodes.swapaxes(0, 1)
 
         if self.precision:
             cells = max(self._strata.cells, self._strata.sums.size)
             in_threads(integrate, chunks(len(theta), 2 * cells))
-        return Given(log_volume, cholesky_each(left + self.prior_products))
-
-    def _left(self, law: Conditional, log_tau: Floats, products: Floats, scores: Floats) -> Floats:
-        nodes = law.solve(scores)
-        if self._uses_residuals:
-            return law.residual_products(
-                self.columns, self.observations.precision(log_tau).T, nodes
-            )
-        return products - scores.transpose(1, 2, 0) @ nodes.swapaxes(0, 1)
+        factor = cholesky_each(left + self.prior_products)
+        return Given(log_volume - log_determinants(factor[:, :-1, :-1]) / 2, factor)
 
     def draw_beta(self, given: Given, rng: np.random.Generator) -> Floats:
         right = given.factor[:, -1, :-1] + rng.standard_normal(given.factor[:, -1, :-1].shape)
@@ -221,8 +202,7 @@ def _equal_rows(values: Floats, most: int) -> list[Ints]:
     """Each row of each table lists up to `most` positions that hold equal values."""
     kind = np.unique(values, axis=0, return_inverse=True)[1].ravel()
     order = np.argsort(kind, kind="stable")
-    starts = np.flatnonzero(
-        (np.arange(len(kind)) - np.searchsorted(kind[order], kind[order])) % most == 0
-    )
+    rank = np.arange(len(kind)) - np.searchsorted(kind[order], kind[order])
+    starts = np.flatnonzero(rank % most == 0)
     counts = np.diff(starts, append=len(kind))
     return [order[starts[counts == count, None] + np.arange(count)] for count in np.unique(counts)]

@@ -103,9 +103,8 @@ class WorkingModel:
         if equations:
             nodes = equations.solve(equations.scores(left))
             left, contrasts = left - equations.latent.loadings @ nodes, equations.root @ nodes
-        gaps = np.column_stack(
-            [prior.contrast @ self.whitening, prior.mean - prior.contrast @ beta]
-        )
+        gaps = prior.mean - prior.contrast @ beta
+        gaps = np.column_stack([prior.contrast @ self.whitening, gaps])
         blocks = [left.T * np.sqrt(weights), contrasts.T, gaps.T * np.sqrt(prior.precision)]
         triangle = np.asarray(np.linalg.qr(np.hstack(blocks).T, mode="r"))
         scale = np.linalg.inv(triangle[:size, :size])

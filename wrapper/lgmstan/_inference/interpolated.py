@@ -35,10 +35,8 @@ class InterpolatedSpace(MarginalSpace):
     def holds(self, points: Floats) -> bool:
         """The draws are far more than the walkers, and reach into every gap between the centres."""
         theta, heights = self.theta(points), MarginalDensity(self).values(points)
-        is_inside = np.all(np.clip(theta, *self.surface.box) == theta)
-        return self.surface.check(theta, heights.max() - heights) < 2 * _TOLERANCE and bool(
-            is_inside
-        )
+        is_inside = np.array_equal(np.clip(theta, *self.surface.box), theta)
+        return self.surface.check(theta, heights.max() - heights) < 2 * _TOLERANCE and is_inside
 
 
 def interpolated(
@@ -49,23 +47,14 @@ def interpolated(
     Walkers spread over the tempered posterior, as the surface has it so far, by differential
     evolution (ter Braak 2006). Each round makes it exact where they find it least sure.
     """
-    exact, modes, rng = (
-        landscape.density.space,
-        landscape.modes,
-        np.random.default_rng(len(surface)),
-    )
-    space, deepest = (
-        InterpolatedSpace(exact.model, exact.coordinates, exact.marginal, surface),
-        _DEPTH + exact.size,
-    )
+    space = InterpolatedSpace(landscape.model, landscape.coordinates, surface.marginal, surface)
+    modes, deepest, rng = landscape.modes, _DEPTH + space.size, np.random.default_rng(len(surface))
 
     def depth(points: Floats) -> Floats:
         return modes[0].value - MarginalDensity(space).values(points)
 
     standard = rng.standard_normal((len(modes), _WALKERS * space.size // len(modes), space.size))
-    walkers = np.vstack(
-        [mode.spread(1.5 * part) for mode, part in zip(modes, standard, strict=True)]
-    )
+    walkers = np.vstack([mode.spread(1.5 * standard[m]) for m, mode in enumerate(modes)])
     surface.check(space.theta(walkers), np.sum(standard**2, axis=2).ravel(), 6 * space.size)
     for rounds in range(1, _MOST_ROUNDS):
         depths = depth(walkers)
@@ -77,9 +66,8 @@ def interpolated(
             walkers[moves], depths[moves] = trials[moves], found[moves]
         if len(surface) > _MOST_CENTRES or not (is_shallow := depths <= deepest).any():
             break
-        error = surface.check(
-            space.theta(walkers[is_shallow]), depths[is_shallow], len(surface) // 5
-        )
+        theta, count = space.theta(walkers[is_shallow]), len(surface) // 5
+        error = surface.check(theta, depths[is_shallow], count)
         if error < _TOLERANCE and rounds >= _LEAST_ROUNDS:
             return Landscape(space, StanDensity(space.problem()), modes)
     return None

@@ -160,11 +160,9 @@ class Planner:
 
     def _factored(self) -> Iterator[Plan]:
         """NumPy's density of θ alone."""
-        pays = self.integrating_pays and len(self.model.hypers.free) <= _LARGEST_DIFFERENCED
-        is_taken = self.is_integrable and (
-            self.is_forced or (pays and self._factor.work <= _MOST_WORK)
-        )
-        if is_taken and self._by_factor:
+        is_small = self.integrating_pays and len(self.model.hypers.free) <= _LARGEST_DIFFERENCED
+        pays = self.is_integrable and is_small and self._factor.work <= _MOST_WORK
+        if self.is_integrable and (self.is_forced or pays) and self._by_factor:
             yield self._plan("factored", self._by_factor)
 
     def _pooled(self) -> Iterator[Plan]:

@@ -96,9 +96,8 @@ class Search:
         for _ in range(_MOST_STRIDES):
             ceiling, floor = summit.point + stride, self.floor - np.log(summit.sds).sum()
             start = np.where(is_held, ceiling, summit.point)
-            summit = self._at(
-                climb(summit.density, start, least_gain=0.01, ceiling=ceiling, floor=floor)
-            )
+            top = climb(summit.density, start, least_gain=0.01, ceiling=ceiling, floor=floor)
+            summit = self._at(top)
             is_held = np.isclose(summit.point, ceiling)
             if not is_held.any() or self.collapsed_at(summit).intersection(positions):
                 break

@@ -22,9 +22,8 @@ class SeriesSpace(Space):
 
     def holds(self, points: Floats) -> bool:
         draws = self.coordinates.parameters(self.model, points)
-        return (
-            series_reach(self.model, draws, self.eta_ends, self.theta_ends) < 1 - _MARGIN / RADIUS
-        )
+        reach = series_reach(self.model, draws, self.eta_ends, self.theta_ends)
+        return reach < 1 - _MARGIN / RADIUS
 
 
 def by_series(basins: list[Landscape[StanDensity]]) -> list[Landscape[StanDensity]]:

@@ -53,26 +53,21 @@ class Surface:
         exact = self.marginal.given(theta[chosen])
         is_known = np.isfinite(exact.features).all(axis=1)
         errors = np.where(is_known, exact.distance(self.given(theta[chosen])), np.inf)
-        self.interpolant = self.interpolant.extended(
-            places[chosen[is_known]], exact.features[is_known]
-        )
+        new = places[chosen[is_known]], exact.features[is_known]
+        self.interpolant = self.interpolant.extended(*new)
         self._least = np.minimum(self._least, theta.min(axis=0))
         self._greatest = np.maximum(self._greatest, theta.max(axis=0))
-        return float(
-            np.nan_to_num(np.sqrt(np.mean((errors * importance[chosen]) ** 2)), nan=np.inf)
-        )
+        error = float(np.sqrt(np.mean((errors * importance[chosen]) ** 2)))
+        return np.inf if np.isnan(error) else error
 
 
 def _chart(landscape: Landscape[MarginalDensity], modes: Floats) -> Chart:
     hypers = landscape.model.hypers
     sds = np.max([landscape.theta_sds(mode) for mode in landscape.modes], axis=0)[hypers.free]
-    metric = np.eye(len(hypers.entries))[:, hypers.free] / np.minimum(
-        _SCALE_IN_SDS * sds, _LONGEST_SCALE
-    )
-    precisions = [
-        *range(hypers.strata.start, hypers.strata.stop),
-        *(span.start for span in hypers.terms.values()),
-    ]
+    scales = np.minimum(_SCALE_IN_SDS * sds, _LONGEST_SCALE)
+    metric = np.eye(len(hypers.entries))[:, hypers.free] / scales
+    precisions = [span.start for span in hypers.terms.values()]
+    precisions += range(hypers.strata.start, hypers.strata.stop)
     limits = np.full(len(hypers.entries), _NO_LIMIT)
     for position in set(precisions) & set(hypers.free):
         limits[position] = _saturation(landscape.density.space.marginal, modes, position)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from .._latent import Law, joint_law
 from .._latent.algebra import Sparse
-from .._types import Floats, Ints
+from .._types import Floats
 from .model import Model
 from .terms import Term
 
@@ -21,15 +22,15 @@ class Latent:
     loadings: Sparse  # A
     law: Law
     terms: tuple[Term, ...] = ()
-    term_of_node: Ints | None = None
+    ends: tuple[int, ...] = ()  # of each one's nodes
 
     @classmethod
     def of(cls, model: Model, terms: tuple[Term, ...] | None = None) -> Self:
         """Of some of a model's terms, or of all. The law reads the model's whole θ."""
         terms = terms or model.terms
         laws = [term.law.reading(partial(model.term_theta, term)) for term in terms]
-        law, of_node = joint_law(laws), np.arange(len(laws)).repeat([law.size for law in laws])
-        return cls(effect_loadings(model, terms) @ law.effects, law, terms, of_node)
+        law, ends = joint_law(laws), tuple(accumulate(law.size for law in laws))
+        return cls(effect_loadings(model, terms) @ law.effects, law, terms, ends)
 
     def by_term(self, effects: Floats) -> dict[str, Floats]:
         """Views of rows of all the effects: those rows, by components, by units."""

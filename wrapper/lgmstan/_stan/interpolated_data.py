@@ -5,7 +5,6 @@ import numpy as np
 from .._coordinates.aids import Aids
 from .._coordinates.coordinates import Coordinates
 from .._gaussian.interpolation import Chart, Interpolant
-from .._gaussian.marginal import Given
 from .._latent.mixing import PcMixing
 from .._model import Model
 from .._types import Floats
@@ -26,7 +25,6 @@ def interpolated_problem(
         for position, entry in enumerate(model.hypers.entries)
         if isinstance(entry.prior, PcMixing) and not entry.fixed
     }
-    to_parts = Given.likelihood_parts(len(model.coefficient_names))
     data = theta_data(model, coordinates, aids) | {
         "Y": len(mixing),
         "mixing_theta": list(mixing),
@@ -38,8 +36,8 @@ def interpolated_problem(
         "metric": chart.metric.T,
         "K": len(interpolant.centres),
         "centres": interpolant.centres,
-        "basis_weight": (interpolant.weights @ to_parts).T,
-        "trend": (interpolant.trend @ to_parts).T,
+        "basis_weight": interpolant.weights.T[-2:],
+        "trend": interpolant.trend.T[-2:],
         "box": box,
     }
     return Problem("gaussian_interpolated", to_json(data), len(interpolant.centres))
