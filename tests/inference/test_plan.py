@@ -51,7 +51,7 @@ def random_model(seed):
             return simulated(rng, [rng.choice(FIELDS[:2]), rng.choice(FIELDS[3:5])], family)
         case 5:
             return simulated(rng, FIELDS[2:3], family)
-    return simulated(rng, [], "fmrisurv", strata=None)
+    return simulated(rng, [], "fmrisurv", rows=800)  # fewer leave θ too wide for a series
 
 
 def applies(model, method, route):

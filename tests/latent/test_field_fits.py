@@ -112,9 +112,13 @@ def test_ar1_whose_noise_vanishes_against_quadrature():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_recovers_a_trend_and_a_map(family):
     rng, graph = np.random.default_rng(4), dense.lattice(4, 4)
-    t, r = np.arange(320) % 20, np.arange(320) // 20
+    # A Weibull time tells a quarter as much of η as a row of the other families does.
+    r, t = np.divmod(np.arange(1280 if family == "weibullsurv" else 320) % 320, 20)
     trend = 0.5 * np.sin(np.arange(20) * np.pi / 10)
-    field = rng.multivariate_normal(np.zeros(16), 0.1 * dense.besag(graph, scaled=True)[0])
+    # Eigenvectors would differ between processors, and so would the data.
+    root = np.linalg.cholesky(0.1 * dense.besag(graph, scaled=True)[0] + 1 / 16)
+    field = root @ rng.normal(size=16)
+    field -= field.mean()
     data = respond(rng, family, 1.2 + trend[t] + field[r]) | {"t": t, "r": r + 1}
     formula = f"{response_of(family)} ~ f(t, model='rw2') + f(r, model='besag')"
     result = fit(formula, data, family, priors="scaled", graphs={"r": graph})

@@ -125,7 +125,8 @@ def test_the_quick_path_gives_the_answer_of_nuts(tissue, snr, noise):
     # Copies of the voxel average the quick path's Monte Carlo error away, and leave any bias.
     quick = fit_dti(as_image(np.tile(series, (25, 1))), B, G, **options)
     arbiter = fit_dti(as_image(series), B, G, method="nuts", **options)
-    assert (quick.counts, arbiter.counts) == ({"ok": 25}, {"ok": 1})
+    status = "prior_conflict" if tissue == "fluid" else "ok"  # its signal is lost in the noise
+    assert (quick.counts, arbiter.counts) == ({status: 25}, {status: 1})
     for name in quick.parameters:
         sd = arbiter[name, "sd"].item()
         # Some four of NUTS's own errors, with 1,000 effective draws.
