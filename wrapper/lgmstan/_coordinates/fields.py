@@ -6,10 +6,11 @@ import numpy as np
 from scipy import special
 
 from .._latent import Structure
-from .._latent.mixing import LARGEST_THETA, PcMixing
+from .._latent.mixing import LARGEST_THETA
 from .._model import Model
 from .._types import Floats
 from .basis import Basis
+from .theta import bounded_priors
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,7 @@ class FieldPseudoData:
 
 def below_bounds(model: Model, theta: Floats) -> Floats:
     """Maps each θ whose prior has an upper bound, in place, so that it stays short of it."""
-    for position, entry in enumerate(model.hypers.entries):
-        if isinstance(entry.prior, PcMixing) and not entry.fixed:
-            room = LARGEST_THETA - theta[..., position]
-            theta[..., position] = LARGEST_THETA - np.logaddexp(0, room)
+    for position in bounded_priors(model):
+        room = LARGEST_THETA - theta[..., position]
+        theta[..., position] = LARGEST_THETA - np.logaddexp(0, room)
     return theta

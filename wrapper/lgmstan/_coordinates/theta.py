@@ -24,6 +24,15 @@ def _mapped(model: Model) -> list[tuple[slice, Lkj | PcAlphaw]]:
     return [*model.hypers.lkjs, *cornered]
 
 
+def bounded_priors(model: Model) -> dict[int, PcMixing]:
+    """Those of the free θ that end at an upper bound, by their place in θ."""
+    return {
+        position: entry.prior
+        for position, entry in enumerate(model.hypers.entries)
+        if isinstance(entry.prior, PcMixing) and not entry.fixed
+    }
+
+
 def to_working(model: Model, theta: Floats) -> Floats:
     working = np.array(theta, dtype=float)
     for span, prior in _mapped(model):
@@ -43,9 +52,8 @@ def working_log_prior(model: Model, theta: Floats) -> Floats:
     total = sum(model.hypers.log_densities(theta).values(), np.zeros(len(theta)))
     for span, prior in _mapped(model):
         total += prior.log_jacobian(theta[:, span])
-    for position, entry in enumerate(model.hypers.entries):
-        if isinstance(entry.prior, PcMixing) and not entry.fixed:  # see `below_bounds`
-            total += np.log(-np.expm1(theta[:, position] - LARGEST_THETA))
+    for position in bounded_priors(model):  # see `below_bounds`
+        total += np.log(-np.expm1(theta[:, position] - LARGEST_THETA))
     return total
 
 

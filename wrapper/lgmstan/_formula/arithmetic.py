@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import InputError
 from .functions import ELEMENTWISE, FACTORS, LEARNT
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
+ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -44,11 +44,11 @@ class _Folder(ast.NodeTransformer):
         if isinstance(node.operand, ast.Constant):  # a sign, which must not round a large integer
             return node
         self.generic_visit(node)
-        return _computed(node, _OPERATORS.get(type(node.op)), [node.operand])
+        return _computed(node, ARITHMETIC.get(type(node.op)), [node.operand])
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
-        return _computed(node, _OPERATORS.get(type(node.op)), [node.left, node.right])
+        return _computed(node, ARITHMETIC.get(type(node.op)), [node.left, node.right])
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)

@@ -12,21 +12,14 @@ import pandas as pd
 from .._columns import Levels, as_numbers, plain_label, require_finite
 from .._errors import DataWarning, InputError, unknown, warn
 from .._types import Floats
+from .arithmetic import ARITHMETIC
 from .functions import CONSTANTS, CONTRASTS, ELEMENTWISE, FACTORS, LEARNT, Function
 from .rules import Rules
 from .splines import State
 from .syntax import Aliases
 
 OPERATORS: dict[type, Function] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.FloorDiv: operator.floordiv,
-    ast.Mod: operator.mod,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
+    **ARITHMETIC,
     ast.BitAnd: operator.and_,
     ast.BitOr: operator.or_,
     ast.Invert: operator.invert,

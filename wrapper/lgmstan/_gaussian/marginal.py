@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._families import Observations
-from .._latent.algebra import Sparse
+from .._latent.algebra import Sparse, selection
 from .._model import Latent, Model, Parameters, effect_loadings
 from .._threads import chunks, in_threads
 from .._types import Floats, Ints
@@ -78,9 +78,8 @@ class _Strata:
         shape = len(cells), len(observations.y)
         self.sums = sparse.csr_array((weighted, (cell, loadings.row)), shape) @ columns
         self.stratum, self.to_nodes = cells % strata, adder(cells // strata, loadings.shape[1])
-        self.entries = (
-            precision.of_rows @ adder(observations.stratum, strata, observations.weight).T
-        )
+        by_stratum = selection(observations.stratum, strata, observations.weight)
+        self.entries = precision.of_rows @ by_stratum
         self.cells = max(precision.order.cells, precision.order.tail.size**2)
 
     def scores(self, tau: Floats, sums: Floats) -> Floats:

@@ -4,8 +4,8 @@ import numpy as np
 
 from .._coordinates.aids import Aids
 from .._coordinates.coordinates import Coordinates
+from .._coordinates.theta import bounded_priors
 from .._gaussian.interpolation import Chart, Interpolant
-from .._latent.mixing import PcMixing
 from .._model import Model
 from .._types import Floats
 from .data import Problem, theta_data, to_json
@@ -20,11 +20,7 @@ def interpolated_problem(
     box: Floats,
 ) -> Problem:
     """`interpolant` gives the features of `Given` on the chart."""
-    mixing = {
-        position + 1: entry.prior.stan_constants
-        for position, entry in enumerate(model.hypers.entries)
-        if isinstance(entry.prior, PcMixing) and not entry.fixed
-    }
+    mixing = {place + 1: prior.stan_constants for place, prior in bounded_priors(model).items()}
     data = theta_data(model, coordinates, aids) | {
         "Y": len(mixing),
         "mixing_theta": list(mixing),
