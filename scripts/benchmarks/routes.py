@@ -11,9 +11,8 @@ from .settings import Settings
 # For each case: the route that it takes, and the next that applies.
 _CONTESTS = {
     "dyestuff": ("marginal", "rows"),
-    "oats": ("marginal", "rows"),
-    "egsingle": ("interpolated", "marginal"),
-    "nile_ar1": ("markov", "rows"),
+    "oats": ("interpolated", "rows"),
+    "egsingle": ("interpolated", "crossed"),
     "nile": ("interpolated", "rows"),
     "air_passengers": ("interpolated", "rows"),
     "els_group": ("pooled", "rows"),

@@ -15,25 +15,15 @@ from lgmstan._inference.modes import survey
 from lgmstan._inference.space import CrossedSpace
 from lgmstan._model import Latent, Parameters, Spec, build_model
 from lgmstan._stan.data import stan_problem
-from lgmstan._stan.nest import find_nest
 from support import assert_posterior, assert_same_posterior, fit, planned
 
-# The formula, its nested terms from the innermost, and its crossed ones.
 DESIGNS = {
-    "one term": ("y ~ x + (1 + x | pupil)", ["pupil"], []),
-    "no coefficients": ("y ~ 0 + (1 | school) + (1 | pupil)", ["pupil", "school"], []),
-    "three levels": (
-        "y ~ x + offset(o) + (1 + x | school) + (1 + x + o | pupil) + (1 | town)",
-        ["pupil", "school", "town"],
-        [],
-    ),
-    "crossed": ("y ~ x + (1 + x | rater) + (1 | pupil) + (1 | day)", ["pupil"], ["rater", "day"]),
-    "both": ("y ~ x + (1 | rater) + (1 | school) + (1 | pupil)", ["pupil", "school"], ["rater"]),
-    "units without rows": (
-        "y ~ 1 + f(i, model='iidkd', order=2, n=40) + (1 | school)",
-        ["i", "school"],
-        [],
-    ),
+    "one term": "y ~ x + (1 + x | pupil)",
+    "no coefficients": "y ~ 0 + (1 | school) + (1 | pupil)",
+    "three levels": "y ~ x + offset(o) + (1 + x | school) + (1 + x + o | pupil) + (1 | town)",
+    "crossed": "y ~ x + (1 + x | rater) + (1 | pupil) + (1 | day)",
+    "both": "y ~ x + (1 | rater) + (1 | school) + (1 | pupil)",
+    "units without rows": "y ~ 1 + f(i, model='iidkd', order=2, n=40) + (1 | school)",
 }
 
 
@@ -50,9 +40,7 @@ def data():
 
 def built(design, data, **options):
     fixed = {"Intercept": {"mean": 1, "prec": 0.5}} if design != "no coefficients" else {}
-    return build_model(
-        Spec(DESIGNS[design][0], strata="s", weights="w", fixed=fixed, **options), data
-    )
+    return build_model(Spec(DESIGNS[design], strata="s", weights="w", fixed=fixed, **options), data)
 
 
 def marginal_of(model):
@@ -90,13 +78,6 @@ def log_likelihood(model, theta):
 def assert_constant(gaps, atol=1e-7):
     assert np.isfinite(gaps).all()
     np.testing.assert_allclose(gaps, gaps[0], rtol=0, atol=atol)
-
-
-@pytest.mark.parametrize("design", DESIGNS)
-def test_the_nest_is_found(design, data):
-    nest = find_nest(built(design, data))
-    names = [[term.name for term in terms] for terms in (nest.nested, nest.crossed)]
-    assert names == list(DESIGNS[design][1:])
 
 
 @pytest.mark.parametrize("design", DESIGNS)
@@ -160,20 +141,6 @@ def test_stans_density_of_theta(design, data):
     assert_constant(StanDensity(space.problem()).values(points) - expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("times", [[1], [1, 2, 5]], ids=["even", "with gaps"])
-@pytest.mark.parametrize("size", [5, 8, 13, 27])
-def test_stan_and_numpy_agree_on_an_ar1_term(size, times, data):
-    """The sizes make each round of halving meet both odd and even counts."""
-    rng, node = np.random.default_rng(size), np.arange(80) % size
-    table = data.assign(t=rng.choice(times, size).cumsum()[node], y=data.y.mask(node == 2))
-    model = build_model(Spec("y ~ x + offset(o) + f(t, model='ar1')", weights="w"), table)
-    space, points = planned(model).landscape.space, 3 * rng.normal(size=(6, 3))
-    assert space.problem().program == "gaussian_markov"
-    assert_constant(
-        StanDensity(space.problem()).values(points) - MarginalDensity(space).values(points)
-    )
-
-
 def test_stan_and_numpy_agree_under_an_lkj_prior(data):
     model = built("three levels", data, priors="scaled")
     space = space_of(model)
@@ -186,7 +153,7 @@ def test_stan_and_numpy_agree_under_an_lkj_prior(data):
 @pytest.mark.parametrize(
     "formula",
     [
-        *(DESIGNS[name][0] for name in ("no coefficients", "crossed", "both")),
+        *(DESIGNS[name] for name in ("no coefficients", "crossed", "both")),
         "y ~ x + (1 + x | pupil) + (1 | rater) + f(day, model='rw1')",
     ],
 )

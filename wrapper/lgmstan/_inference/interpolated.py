@@ -1,6 +1,6 @@
 """The routes on which a `Surface` stands in for the factorisation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,7 +69,9 @@ def interpolated(
         theta, count = space.theta(walkers[is_shallow]), len(surface) // 5
         error = surface.check(theta, depths[is_shallow], count)
         if error < _TOLERANCE and rounds >= _LEAST_ROUNDS:
-            return Landscape(space, StanDensity(space.problem()), modes)
+            density = StanDensity(space.problem())  # which drops constants that NumPy's keeps
+            peaks = [replace(mode, value=density.values(mode.point[None])[0]) for mode in modes]
+            return Landscape(space, density, peaks)
     return None
 
 

@@ -10,7 +10,6 @@ from .._gaussian.marginal import Given, Marginal
 from .._model import Parameters
 from .._stan.data import Problem
 from .._stan.marginal_data import marginal_problem
-from .._stan.markov_data import markov_problem
 from .._types import Floats, Ints
 from .space import Space
 
@@ -47,11 +46,6 @@ class MarginalSpace(Space):
 
     def with_coefficients(self) -> Density:
         return _Profile(self)
-
-
-class MarkovSpace(MarginalSpace):
-    def problem(self) -> Problem:
-        return markov_problem(self.marginal, self.coordinates, self.aids)
 
 
 class MarginalDensity(Density):

@@ -19,11 +19,10 @@ from .._engines import StanDensity
 from .._gaussian.conditional import Precision
 from .._gaussian.marginal import Marginal
 from .._model import Latent, Model
-from .._stan.nest import find_nest
 from .._stan.pooled import suits_pooled_program
 from .basins import find_basins
 from .interpolated import InterpolatedDensity, interpolated
-from .marginal import MarginalDensity, MarginalSpace, MarkovSpace
+from .marginal import MarginalDensity, MarginalSpace
 from .modes import Landscape, find_modes, survey
 from .plain_density import PlainDensity
 from .pooled import without_funnel
@@ -34,7 +33,7 @@ from .surface import Surface
 from .variances import Variances
 
 ROUTES = {
-    "nuts": ("markov", "interpolated", "marginal", "pooled", "series", "crossed", "rows"),
+    "nuts": ("interpolated", "marginal", "pooled", "series", "crossed", "rows"),
     "laplace": ("plain", "interpolated", "factored", "crossed", "rows"),
     "gibbs": ("marginal", "rows"),  # only to learn of modes that the sweeps miss
 }
@@ -42,17 +41,15 @@ ROUTES = {
 # Where θ alone is moved.
 _FEW_UNITS = 40  # with more in a lone term, the coefficients' spread hardly depends on θ
 _MOST_COEFFICIENTS = 50  # each draw of θ has their covariance
-_MOST_MARKOV_COEFFICIENTS = 8  # each adds to a gradient's cost, until sampling effects is quicker
 _MOST_STRATA = 12  # each has sums of products of its own
 _SLIGHT_WORK = 40_000  # of gaussian_marginal.stan, in passes over one number: about 0.1 ms
-_WORK_OF_A_SURFACE = 1500  # in the same: a fit by interpolation costs about as much
 _MOST_INTERPOLATED = 6  # entries of θ; the centres needed double with each
 _LARGEST_CANCELLED = 1e10  # a sum of squares, in the noise's variance, that leaves six decimals
 _MOST_ROUNDING = 1e-4  # of the log density, in a field's factor
 
 # In `Marginal.work`, of which 1e5 takes about a millisecond. Each draw of the effects then needs a
-# factor, which sampling one field beats sooner than sampling several.
-_WORK_OF_ONE_FIELD, _WORK_OF_SEVERAL, _WORK_FOR_EACH_DRAW, _MOST_WORK = 1e5, 1e6, 1e5, 5e7
+# factor, which sampling beats soonest where there is no field, and last where there are several.
+_WORK_BY_FIELDS, _WORK_FOR_EACH_DRAW, _MOST_WORK = (3e4, 1e5, 1e6), 1e5, 5e7
 _MOST_SHARING = 6  # draws of importance sampling that may share one θ, and so one factor
 
 _MANY_ROWS = 3000  # with fewer, gaussian.stan's passes over them cost little
@@ -103,16 +100,6 @@ class Planner:
             density = PlainDensity(model, space.coordinates)
             yield Plan("plain", find_modes(space, density, self.start), [])
 
-    def _markov(self) -> Iterator[Plan]:
-        """Noise beside an ar1 term makes ridges that no surface of a few centres can follow."""
-        terms, rows = self.model.terms, self.model.rows.terms
-        if not (self.is_integrable and len(terms) == self.model.observations.strata == 1):
-            return
-        term, units = terms[0], rows[terms[0].name].unit[rows[terms[0].name].loading[:, 0] != 0]
-        applies = term.spec.model == "ar1" and not term.spec.constr and len(set(units)) >= 3
-        if applies and (self.is_forced or self.coefficients <= _MOST_MARKOV_COEFFICIENTS):
-            yield from self._in_stan("markov", MarkovSpace)
-
     def _interpolated(self) -> Iterator[Plan]:
         model, is_nuts = self.model, self.method == "nuts"
         is_small = len(model.hypers.free) <= _MOST_INTERPOLATED
@@ -133,30 +120,31 @@ class Planner:
     def _surface_pays(self) -> bool:
         if self.method != "nuts":
             return _WORK_FOR_EACH_DRAW < self._factor.work <= _MOST_WORK
-        if fields := len(self.model.structured):
-            return self._factor.work <= (_WORK_OF_ONE_FIELD if fields == 1 else _WORK_OF_SEVERAL)
-        work, most = self._nest_work
-        return _WORK_OF_A_SURFACE < work < most
+        fields = min(len(self.model.structured), 2)
+        return bool(self.model.sampled) and self._factor.work <= _WORK_BY_FIELDS[fields]
 
     def _marginal(self) -> Iterator[Plan]:
         """gaussian_marginal.stan, for iid and correlated terms."""
-        terms = self.model.terms
+        model, terms = self.model, self.model.terms
         is_plain = terms and not any(term.structure or term.spec.constrained for term in terms)
-        if self.is_integrable and is_plain:
-            work, most = self._nest_work
-            if self.is_forced or (self.integrating_pays and work < most):
-                yield from self._in_stan("marginal", MarginalSpace)
+        if not (self.is_integrable and is_plain):
+            return
+        if (self.is_forced or self._marginal_pays()) and self._keeps_digits:
+            space = MarginalSpace(model, self._pilot.without_effects, self._factor)
+            yield self._plan(
+                "marginal", find_modes(space, StanDensity(space.problem()), self.start)
+            )
 
-    @cached_property
-    def _nest_work(self) -> tuple[float, float]:
-        """That of one of its gradients, and the most that beats sampling some effects."""
-        model, nest = self.model, find_nest(self.model)
-        layers, effects, rows = len(nest.layer_sizes), sum(nest.layer_sizes), len(model.rows)
-        root = nest.crossed_size + self.coefficients + 1
-        work = effects * (layers + root) * (layers + model.observations.strata + root / 4)
+    def _marginal_pays(self) -> bool:
+        """Whether one of its gradients costs less than sampling some effects would."""
+        model, largest, rows = self.model, self.model.integrated, len(self.model.rows)
+        assert largest
+        root = sum(term.size for term in model.sampled) + self.coefficients + 1
+        each = (largest.order + root) * (largest.order + model.observations.strata + root / 4)
         if self._has_products and rows >= _MANY_ROWS:  # which add up rows of the same units
             rows = np.unique([term.unit for term in model.rows.terms.values()], axis=1).shape[1]
-        return work + root**3 / 4, _SLIGHT_WORK + 20 * rows + (25 + self.coefficients) * effects
+        most = _SLIGHT_WORK + 20 * rows + (25 + self.coefficients) * largest.size
+        return self.integrating_pays and largest.size * each + root**3 / 4 < most
 
     def _factored(self) -> Iterator[Plan]:
         """NumPy's density of θ alone."""
@@ -204,11 +192,6 @@ class Planner:
             return Plan(route, landscape, [unskewed(basin) for basin in find_basins(landscape)])
         work = self._factor.work if isinstance(landscape.density, MarginalDensity) else 0
         return Plan(route, landscape, [], min(max(work / _WORK_FOR_EACH_DRAW, 1), _MOST_SHARING))
-
-    def _in_stan(self, route: str, kind: type[MarginalSpace]) -> Iterator[Plan]:
-        if self._keeps_digits:
-            space = kind(self.model, self._pilot.without_effects, self._factor)
-            yield self._plan(route, find_modes(space, StanDensity(space.problem()), self.start))
 
     @cached_property
     def _pilot(self) -> Pilot:

@@ -12,6 +12,7 @@ from .._families import Family, Observations
 from .._families.events import Events
 from .._priors.scalar import ScalarPrior
 from .._types import Bools, Floats, Ints
+from .rows import distinct_rows
 from .terms import TermRows
 
 _MOST_STEPS = 40
@@ -76,10 +77,7 @@ class RoughFit:
 
     @classmethod
     def _of_events(cls, events: Events, design: Floats, terms: dict[str, TermRows]) -> Self:
-        columns = [*design.T, *events.conditions]
-        for rows in terms.values():
-            columns += [rows.unit, *rows.component.T, *rows.loading.T]
-        cell = _cells(columns, len(design))
+        cell = distinct_rows([np.zeros(len(design)), *design.T, *events.conditions], terms)
         if cell.max() + 1 < len(cell):
             first = np.unique(cell, return_index=True)[1]
             events, design = events.totals(cell), design[first]
@@ -115,17 +113,6 @@ def _renumbered(unit: Ints) -> Ints:
 
 def _unit_means(values: Floats, unit: Ints) -> Floats:
     return np.bincount(unit, values) / np.bincount(unit)
-
-
-def _cells(columns: list[Floats | Ints], rows: int) -> Ints:
-    """Numbers the distinct rows from 0."""
-    cell = np.zeros(rows, dtype=int)
-    for column in columns:
-        if cell.max() + 1 == rows:
-            break
-        codes, values = pd.factorize(column)
-        cell = _renumbered(cell * len(values) + codes)
-    return cell
 
 
 def _regression(events: Events, basis: Floats, center: float) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from .._types import Floats, Ints
@@ -62,3 +63,15 @@ def _within_block(rows: TermRows, block: int, blocks: int) -> TermRows:
     entries = np.arange(blocks * count)
     repeated = rows.take(entries % count)
     return replace(repeated, loading=repeated.loading * (entries // count == block)[:, None])
+
+
+def distinct_rows(columns: Sequence[Floats | Ints], terms: Mapping[str, TermRows]) -> Ints:
+    """Numbers the rows from 0, alike where they agree in these columns and in every term."""
+    of_terms = [c for t in terms.values() for c in (t.unit, *t.component.T, *t.loading.T)]
+    kind = np.zeros(len(columns[0]), dtype=int)
+    for column in (*columns, *of_terms):
+        if kind.max() + 1 == len(kind):
+            break
+        codes, values = pd.factorize(column)
+        kind = pd.factorize(kind * len(values) + codes)[0]
+    return kind

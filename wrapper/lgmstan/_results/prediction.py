@@ -12,10 +12,10 @@ from .._columns import Levels
 from .._draws.posterior import Posterior
 from .._errors import DataWarning, InputError, listing, require_choice, warn
 from .._families import FAMILIES, CensorableFamily, Observations
-from .._inference.prior import draw_units
 from .._limits import STORED_DRAWS
 from .._model import Model, Rows, Spec, Term
 from .._model.observations import read_conditions
+from .._model.prior_draws import draw_units
 from .._model.table import complete_rows, select
 from .._threads import chunks, in_turn
 from .._types import Floats, Ints

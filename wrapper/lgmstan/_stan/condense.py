@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._families import Observations
 from .._model import Model, Rows, Term, TermRows
+from .._model.rows import distinct_rows
 from .._types import Floats, Ints
 
 
@@ -36,15 +36,9 @@ def condense(model: Model, *, merge_units: bool) -> Condensed:
 
 
 def _add_equal_rows(rows: Rows, observations: Observations) -> tuple[Rows, Observations]:
-    columns = [rows.offset, *rows.design.T]
-    for term in rows.terms.values():
-        columns += [term.unit, *term.component.T, *term.loading.T]
-    kind = np.zeros(len(rows), dtype=int)
-    for column in columns:
-        codes, values = pd.factorize(column)
-        kind, kinds = pd.factorize(kind * len(values) + codes)
-        if len(kinds) == len(rows):
-            return rows, observations
+    kind = distinct_rows([rows.offset, *rows.design.T], rows.terms)
+    if kind.max() + 1 == len(kind):
+        return rows, observations
     first = np.unique(kind, return_index=True)[1]
     y, weight = np.bincount(kind, observations.y), np.bincount(kind, observations.weight)
     return rows.take(first), replace(observations.take(first), y=y, weight=weight)
