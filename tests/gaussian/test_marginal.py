@@ -6,7 +6,7 @@ import pytest
 from scipy import linalg, stats
 
 from densities import loggamma, precision_of, wishart
-from lgmstan._coordinates.pilot import Pilot
+from lgmstan._coordinates.pilot import Pilot, without_effects
 from lgmstan._engines import StanDensity
 from lgmstan._gaussian.conditional import Precision
 from lgmstan._gaussian.marginal import Marginal, draw_effects
@@ -48,7 +48,7 @@ def marginal_of(model):
 
 
 def space_of(model):
-    return MarginalSpace(model, Pilot(model).without_effects, marginal_of(model))
+    return MarginalSpace(model, without_effects(model), marginal_of(model))
 
 
 def dense_law(model, theta):

@@ -28,7 +28,10 @@ class Pilot:
         self.model, self._working = model, WorkingModel(model)
         self._fields = {term.name: FieldPilot(model, term) for term in model.structured}
         self._fit, self._beta = self._iterate()
-        model.memo["pilot"] = self._fit.theta
+        scale = _theta_scale(model, self._fit.theta)
+        model.memo["pilot"] = Coordinates(
+            self._beta, self._fit.beta_scale, self._fit.theta, scale, {}
+        )
 
     def _iterate(self) -> tuple[WorkingFit, Floats]:
         model, whitening = self.model, self._working.whitening
@@ -61,12 +64,6 @@ class Pilot:
         return fit, beta
 
     @cached_property
-    def without_effects(self) -> Coordinates:
-        """For a program that integrates them all out."""
-        fit, scale = self._fit, _theta_scale(self.model, self._fit.theta)
-        return Coordinates(self._beta, fit.beta_scale, fit.theta, scale, {})
-
-    @cached_property
     def coordinates(self) -> Coordinates:
         return self._coordinates(self._fit, self._beta, self._fit.effects)
 
@@ -95,8 +92,8 @@ class Pilot:
         return Coordinates(beta, fit.beta_scale, fit.theta, scale, units, fields, sources)
 
 
-def pilot_theta(model: Model) -> Floats:
-    """It reads no prior of θ."""
+def without_effects(model: Model) -> Coordinates:
+    """The pilot's coordinates of β and θ. It reads no prior of θ."""
     if "pilot" not in model.memo:
         Pilot(model)
     return model.memo["pilot"]

@@ -51,14 +51,12 @@ class Weaver:
         # What is left over goes last, so that its divergences count too.
         pairs = zip(walks, self.unused, strict=True)
         order = np.array([walk + [p for queue in queues for p in queue] for walk, queues in pairs])
-        rows, statistics = np.arange(len(order))[:, None], [run.statistics for run in self.runs]
-        chains = Chains(
-            np.hstack([run.points for run in self.runs])[rows, order],
-            {
-                n: np.hstack([of_run[n] for of_run in statistics])[rows, order]
-                for n in statistics[0]
-            },
-        )
+        rows = np.arange(len(order))[:, None]
+        statistics = {
+            name: np.hstack([run.statistics[name] for run in self.runs])[rows, order]
+            for name in self.runs[0].statistics
+        }
+        chains = Chains(np.hstack([run.points for run in self.runs])[rows, order], statistics)
         return chains.keeping(np.tile(np.arange(_BURN_IN, steps, thin), (len(order), 1)))
 
     @property
@@ -101,6 +99,5 @@ class Weaver:
     def _log_weight(self, basin: int, standard: Floats) -> Floats:
         """The basin's density in its mode's own sds, over its chance of being proposed."""
         density, mode = self.basins[basin].density, self.basins[basin].modes[0]
-        return (
-            density.values(mode.spread(standard)) + mode.log_volume - np.log(self.proposal[basin])
-        )
+        values = density.values(mode.spread(standard))
+        return values + mode.log_volume - np.log(self.proposal[basin])

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._coordinates.coordinates import raw_size
-from .._coordinates.pilot import Pilot
+from .._coordinates.pilot import Pilot, without_effects
 from .._engines import StanDensity
 from .._gaussian.conditional import Precision
 from .._gaussian.marginal import Marginal
@@ -119,7 +119,7 @@ class Planner:
 
     def _surface_pays(self) -> bool:
         if self.method != "nuts":
-            return _WORK_FOR_EACH_DRAW < self._factor.work <= _MOST_WORK
+            return _WORK_BY_FIELDS[0] < self._factor.work <= _MOST_WORK
         fields = min(len(self.model.structured), 2)
         return bool(self.model.sampled) and self._factor.work <= _WORK_BY_FIELDS[fields]
 
@@ -130,7 +130,7 @@ class Planner:
         if not (self.is_integrable and is_plain):
             return
         if (self.is_forced or self._marginal_pays()) and self._keeps_digits:
-            space = MarginalSpace(model, self._pilot.without_effects, self._factor)
+            space = MarginalSpace(model, without_effects(self.model), self._factor)
             yield self._plan(
                 "marginal", find_modes(space, StanDensity(space.problem()), self.start)
             )
@@ -180,7 +180,7 @@ class Planner:
     def _crossed(self) -> Iterator[Plan]:
         model = self.model
         if self._has_products and (self.is_forced or len(model.rows) >= _MANY_ROWS):
-            tau = np.exp(self._pilot.without_effects.theta_center[0])
+            tau = np.exp(self._pilot.coordinates.theta_center[0])
             if tau * Marginal(model, None).products[0, -1, -1] <= _LARGEST_CANCELLED:
                 yield self._plan("crossed", survey(self._pilot, self.start, CrossedSpace))
 
@@ -209,13 +209,13 @@ class Planner:
 
     @cached_property
     def _by_factor(self) -> Landscape[MarginalDensity] | None:
-        space = MarginalSpace(self.model, self._pilot.without_effects, self._factor)
+        space = MarginalSpace(self.model, without_effects(self.model), self._factor)
         return find_modes(space, MarginalDensity(space), self.start) if self._keeps_digits else None
 
     @cached_property
     def _keeps_digits(self) -> bool:
         """Whether the density of θ alone does, as the noise or a term vanishes."""
-        model, center, factor = self.model, self._pilot.without_effects.theta_center, self._factor
+        model, center, factor = self.model, without_effects(self.model).theta_center, self._factor
         variances = Variances(model, center)
         if model.structured:
             probes = [variances.theta(gone) for gone in (frozenset(), *variances.wholes)]

@@ -26,10 +26,8 @@ def rough_draws(model: Model, count: int, rng: np.random.Generator) -> Parameter
     else:
         half = np.zeros((count // 2, space.size))
         half[:, : space.theta_axes.stop] = rng.standard_normal((len(half), space.theta_axes.stop))
-        points, chosen = (
-            landscape.modes[0].spread(np.vstack([half, -half])),
-            np.arange(2 * len(half)),
-        )
+        points = landscape.modes[0].spread(np.vstack([half, -half]))
+        chosen = np.arange(len(points))
     if isinstance(density, MarginalDensity):
         return density.parameters(points, chosen, rng)
     theta = space.theta(points[chosen])

@@ -102,7 +102,9 @@ class Search:
             if not is_held.any() or self.collapsed_at(summit).intersection(positions):
                 break
         is_known = any(self._is_beside(summit, other) for other in self.found)
-        if summit.value > self.floor - REACH and not is_known:
+        if (fallen := self.collapsed_at(summit)) - collapsed:  # the rest of its way down is slow
+            self.climb_with(fallen)
+        elif summit.value > self.floor - REACH and not is_known:
             self._climb(summit.point)
 
     def _is_beside(self, summit: Summit, other: Summit) -> bool:

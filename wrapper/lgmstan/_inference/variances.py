@@ -6,6 +6,7 @@ could fit every row.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -63,14 +64,12 @@ class Variances:
         self.wholes = [group for group in (*groups[: len(terms)], noise) if group]
         self.collapsible = sorted(self.of_terms | noise)
 
-    def _block(self, span: slice, loads: Floats, peak: Floats | None) -> _Block:
-        variances = (
-            np.full(len(loads), np.inf) if peak is None else covariance_matrix(peak).diagonal()
-        )
+    def _block(self, span: slice, loads: Floats, peak: Floats | float | None) -> _Block:
+        least = np.full(len(loads), np.inf)
+        if peak is not None:
+            least = covariance_matrix(np.atleast_1d(peak)).diagonal()
         covariance = covariance_matrix(self.center[span])
-        return _Block(
-            span, (covariance + covariance.T) / 2, np.where(loads > 0, loads, 1), variances
-        )
+        return _Block(span, (covariance + covariance.T) / 2, np.where(loads > 0, loads, 1), least)
 
     def _of_term(self, term: Term) -> _Block:
         hypers, rows = self.model.hypers, self.model.rows.terms[term.name]
@@ -79,9 +78,7 @@ class Variances:
             span = slice(span.start, span.start + 1)
         prior = hypers.joint.get(term.name) or hypers.entries[span.start].prior
         squares = np.bincount(rows.component.ravel(), rows.loading.ravel() ** 2, term.order)
-        return self._block(
-            span, term.spread**2 * squares / len(rows.unit), prior and np.atleast_1d(prior.mode)
-        )
+        return self._block(span, term.spread**2 * squares / len(rows.unit), prior and prior.mode)
 
     def _of_noise(self) -> list[_Block]:
         """Only where it adds to η's variance."""
@@ -92,24 +89,14 @@ class Variances:
         can_vanish = model.terms and columns >= len(model.rows)
         loads = np.mean(1 / model.observations.weight, keepdims=True)
         return [
-            self._block(
-                slice(position, position + 1),
-                loads,
-                np.atleast_1d(entry.prior.mode) if can_vanish and entry.prior else None,
-            )
-            for position, entry in enumerate(model.hypers.entries[strata], strata.start)
+            self._block(slice(at, at + 1), loads, e.prior.mode if can_vanish and e.prior else None)
+            for at, e in enumerate(model.hypers.entries[strata], strata.start)
         ]
 
     def _collapsible(self, block: _Block) -> list[int]:
-        is_far = block.peak * block.loads < np.maximum(block.shares, self.least_share) * np.exp(
-            -_LEAST_DROP
-        )
-        entries = self.model.hypers.entries
-        return [
-            p
-            for p, far in zip(block.positions, is_far, strict=True)
-            if far and not entries[p].fixed
-        ]
+        highest = np.maximum(block.shares, self.least_share) * np.exp(-_LEAST_DROP)
+        far = compress(block.positions, block.peak * block.loads < highest)
+        return [position for position in far if not self.model.hypers.entries[position].fixed]
 
     def theta(self, collapsed: Collapsed, *, extra: float = 0.0, factor: float = 1.0) -> Floats:
         """Each variance that is left gains `extra` and all that vanished, so that a climb comes
@@ -127,19 +114,13 @@ class Variances:
 
     def collapsed_at(self, theta: Floats) -> Collapsed:
         """The variances that are nearer to their priors' peaks than to the pilot's."""
-        return frozenset(
-            position
-            for block in self.blocks
-            if np.isfinite(block.peak).any()
-            for position, now, pilot, peak in zip(
-                block.positions,
-                covariance_matrix(theta[block.span]).diagonal(),
-                block.covariance.diagonal(),
-                block.peak,
-                strict=True,
+        found: set[int] = set()
+        for block in (block for block in self.blocks if np.isfinite(block.peak).any()):
+            now, pilot = covariance_matrix(theta[block.span]), block.covariance
+            found.update(
+                compress(block.positions, now.diagonal() ** 2 < pilot.diagonal() * block.peak)
             )
-            if position in self.collapsible and now**2 < pilot * peak
-        )
+        return frozenset(found.intersection(self.collapsible))
 
     def without_conflicts(self, beta: Floats) -> tuple[Floats, Floats] | None:
         """A θ and a shift of `beta`, in which coefficients far out in their priors give way, and

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -36,7 +37,7 @@ class Model:
     coefficients: CoefficientPriors
     hypers: Hyperparameters
     # Results that follow from the model alone, and are dear to find again.
-    memo: dict[str, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
+    memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def family(self) -> Family:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._coordinates.pilot import without_effects
 from .._draws.posterior import Stream, generator
 from .._engines import on_main_thread
 from .._inference.importance import resampled
@@ -48,7 +49,7 @@ def draws_under(other: Model, model: Model, draws: Parameters, seed: int) -> Par
     """
     rng = generator(seed, Stream.PRIOR)
     if _may_hide_a_mode(other, model, draws):
-        return on_main_thread(rough_draws, other, _ROUGH_DRAWS, rng)
+        return _afresh(other, model, rng)
     with np.errstate(all="ignore"):
         log_weights = log_prior(other, draws) - log_prior(model, draws)
         if log_weights.std() < _HARMLESS:
@@ -57,4 +58,9 @@ def draws_under(other: Model, model: Model, draws: Parameters, seed: int) -> Par
         weights /= weights.sum()
     if 1 / np.sum(weights**2) > _LEAST_EFFECTIVE_SHARE * len(weights):
         return take(draws, resampled(weights, len(weights), rng))
+    return _afresh(other, model, rng)
+
+
+def _afresh(other: Model, model: Model, rng: np.random.Generator) -> Parameters:
+    other.memo["pilot"] = without_effects(model)  # as good a start as its own
     return on_main_thread(rough_draws, other, _ROUGH_DRAWS, rng)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from .._coordinates.pilot import pilot_theta
+from .._coordinates.pilot import without_effects
 from .._errors import InputError
 from .._formula import RULES
 from .._model import Hyperparameter, Model
@@ -86,7 +86,7 @@ def _sds_in_the_data(model: Model, widened: Model, theta: Floats) -> dict[int, f
     """
     if all(sd.log_precision.std() < _PINNED for sd in term_sds(widened, theta).values()):
         return {}
-    pilot = term_sds(widened, pilot_theta(model))
+    pilot = term_sds(widened, without_effects(model).theta_center)
     return {position: math.exp(-sd.log_precision / 2) for position, sd in pilot.items()}
 
 
