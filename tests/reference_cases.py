@@ -58,13 +58,13 @@ class DataNotPackagedError(unittest.SkipTest):
 
 
 def cases(file):
-    """The entries of "posteriors", "priors", "everyday", "textbook" or "inla", by name."""
+    """The entries of "posteriors", "priors", "everyday", "textbook" or another file, by name."""
     return json.loads((REFERENCE / f"{file}.json").read_text(encoding="utf-8"))
 
 
 def reference_case(name):
     """A case's entry and its table. Any graph among its arguments becomes a path."""
-    files = ("posteriors", "priors", "everyday", "textbook")
+    files = ("posteriors", "priors", "everyday", "textbook", "families", "spatial")
     case = {key: entry for file in files for key, entry in cases(file).items()}[name]
     graphs = case.get("arguments", {}).get("graphs", {})
     graphs |= {term: _path(file) for term, file in graphs.items()}

@@ -24,3 +24,12 @@ vector log_Phi(vector x) {
   vector[rows(x)] mills = (1 - inv(square(far) + 3)) ./ far * (35 / (1 - inv(35 ^ 2 + 3)));
   return log(0.5 * erfc(-(x + shortfall) / sqrt2()) .* mills) - shortfall .* (35 + 0.5 * shortfall);
 }
+
+/** log(Phi(b) - Phi(a)), mirrored into the lower tail, where the digits are. */
+vector log_Phi_between(vector a, vector b) {
+  vector[rows(a)] middle = -0.5 * abs(a + b);
+  vector[rows(a)] near = middle + 0.5 * (b - a);
+  vector[rows(a)] far = middle - 0.5 * (b - a);
+  vector[rows(a)] log_near = log_Phi(near);
+  return log_near + log(-expm1(log_Phi(far) - log_near));
+}

@@ -12,3 +12,9 @@ vector stirling_remainder(vector x) {
   return r .* (1.0 / 12 - r2 .* (1.0 / 360 - r2 .* (1.0 / 1260 - r2 / 1680)))
          + (x + 0.5) .* log1p(8 ./ x) - 8 - log(steps_back);
 }
+
+/** lgamma(a + y) - lgamma(a) - y log(a), which tends to 0 as a grows. */
+vector log_rising_excess(vector a, data vector y) {
+  vector[rows(a)] total = a + y;
+  return (total - 0.5) .* log1p(y ./ a) - y + stirling_remainder(total) - stirling_remainder(a);
+}

@@ -1,6 +1,6 @@
 """The calls that make and compare fits."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -14,7 +14,7 @@ from ._types import Column, Data, FilePath, Settings
 
 
 def fit(
-    formula: str,
+    formula: str | Sequence[str],
     data: Data,
     family: str = "gaussian",
     *,
@@ -25,6 +25,7 @@ def fit(
     se: Column | None = None,
     trials: Column | None = None,
     link: str | None = None,
+    variant: int | None = None,
     graphs: Mapping[str, Any] | None = None,
     pool_strata: bool = False,
     hyper: Settings | None = None,
@@ -44,20 +45,26 @@ def fit(
     """Fits a latent Gaussian model.
 
     Args:
-        formula: such as `"y ~ x + C(site) + (1 + t | id)"`.
+        formula: such as `"y ~ x + C(site) + (1 + t | id)"`. Or a list, in which each further
+            formula is for a parameter of the family: `["y ~ x", "sd ~ t"]`.
         data: a table of pandas, Polars or Arrow, a record array, a dict of arrays, a list of
             dicts, or a data file's path.
-        family: "gaussian", "tstrata", "lognormal", "gamma", "binomial", "poisson", "nbinomial",
-            "weibullsurv", "fmri" or "fmrisurv".
-        strata: a column's name or an array. Each level gets a precision of its own.
+        family: "gaussian", "tstrata", "lognormal", "gamma", "beta", "binomial", "betabinomial",
+            "ordinal", "poisson", "nbinomial", "zeroinflatedpoisson", "zeroinflatednbinomial",
+            "hurdlepoisson", "hurdlenbinomial", "coxph", "weibullsurv", "lognormalsurv", "fmri" or
+            "fmrisurv".
+        strata: a column's name or an array. Each level gets a precision of its own, or in a
+            Cox model a baseline hazard.
         weights: a column's name or an array, which multiplies each row's precision. Of a
             binomial proportion, they are its trials.
         scale: another name for `weights`.
         exposure: a column's name or an array, which multiplies each row's mean count.
         se: a column's name or an array: each row's known sd, in place of a noise parameter.
         trials: a column's name or an array: each binomial row's count of trials. By default 1.
-        link: for the binomial family, "logit" (the default), "probit" or "cloglog". The others
-            take only the name of their one link, "identity" or "log".
+        link: for the binomial and ordinal families, "logit" (the default), "probit" or "cloglog".
+            The others take only the name of their one link.
+        variant: for weibullsurv, 0 (the default) for proportional hazards, or 1 for accelerated
+            time.
         graphs: the neighbours of each `besag` or `bym2` term's regions, by the term's name.
         pool_strata: draw the strata's precisions from a common, estimated gamma law.
         hyper: for each hyperparameter or latent term, its "prior", "param", "initial" (on the
@@ -104,6 +111,7 @@ def fit(
         se=se,
         trials=trials,
         link=link,
+        variant=variant,
         graphs=graphs,
         hyper=hyper,
         fixed=fixed,

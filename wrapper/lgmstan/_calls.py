@@ -8,6 +8,7 @@ import pandas as pd
 
 from ._engines import on_main_thread, report_unused_engine
 from ._errors import unknown
+from ._formula import split_formulas
 from ._inference import Options, Run, infer
 from ._model import Model, Spec, build_model
 from ._model.hierarchical import HIERARCHICAL_PRIORS
@@ -42,6 +43,7 @@ def read_spec(arguments: Mapping[str, Any], table: pd.DataFrame) -> Spec:
     """From those that define the model. Any given as arrays become columns of `table`."""
     chosen = {k: v for k, v in arguments.items() if k not in ("data", *RUN_ARGUMENTS)}
     chosen |= {name: attach(table, name, chosen.get(name)) for name in COLUMN_ARGUMENTS}
+    chosen["formula"], chosen["formulas"] = split_formulas(chosen["formula"])
     return with_graphs_settled(Spec(**chosen), table)
 
 

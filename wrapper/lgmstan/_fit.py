@@ -163,6 +163,7 @@ class Fit:
         self,
         *,
         kind: str = "mean",
+        parameter: str | None = None,
         terms: str | Sequence[str] | None = None,
         groups: bool = True,
         quantiles: Quantiles = None,
@@ -172,18 +173,27 @@ class Fit:
 
         Args:
             kind: as in `predict`.
+            parameter: as in `predict`.
             terms: as in `predict`.
             groups: as in `predict`.
             quantiles: as in `summary`.
             draws: as in `predict`.
         """
-        return self.predict(kind=kind, terms=terms, groups=groups, quantiles=quantiles, draws=draws)
+        return self.predict(
+            kind=kind,
+            parameter=parameter,
+            terms=terms,
+            groups=groups,
+            quantiles=quantiles,
+            draws=draws,
+        )
 
     def predict(
         self,
         new: Data | None = None,
         *,
         kind: str = "mean",
+        parameter: str | None = None,
         terms: str | Sequence[str] | None = None,
         groups: bool = True,
         quantiles: Quantiles = None,
@@ -197,7 +207,10 @@ class Fit:
                 fit's own rows.
             kind: "mean" for the mean response (of a count, for one trial or one unit of exposure),
                 "link" for the predictor, or "observation" for a new response, which needs the
-                strata, weights, exposure or trials too.
+                strata, weights, exposure or trials too. "probability" gives each ordinal
+                category's, and "median" a survival family's median time.
+            parameter: one that has a formula, such as "zero" or "sd", in place of the response.
+                "mu" is the first formula's own, such as the count's mean apart from excess zeros.
             terms: the latent terms to include, by default all. The others are held at 0 and need
                 no columns.
             groups: False predicts for the population, as lme4's `re.form=NA` does. It holds the
@@ -209,7 +222,9 @@ class Fit:
         table = None if new is None else as_table(new)
         used = self._selected(terms, groups, table)
         layout = Layout.of(quantiles, draws)
-        return prediction.prediction_table(self._posterior, table, kind, used, seed, layout)
+        return prediction.prediction_table(
+            self._posterior, table, used, layout, kind=kind, parameter=parameter, seed=seed
+        )
 
     def marginal_means(
         self,
@@ -220,6 +235,7 @@ class Fit:
         at: Mapping[str, Any] | None = None,
         over: str = "grid",
         kind: str = "mean",
+        parameter: str | None = None,
         terms: str | Sequence[str] | None = None,
         groups: bool = True,
         quantiles: Quantiles = None,
@@ -237,13 +253,24 @@ class Fit:
                 covariates at their means, and then transforms it. "data" gives every fitted row
                 the level, and averages their mean responses.
             kind: "mean" or "link", as in `predict`.
+            parameter: as in `predict`.
             terms: the latent terms to include. By default all of them over the data, and over a
                 grid those whose groups are named.
             groups: as in `predict`.
             quantiles: as in `summary`.
             draws: as in `predict`.
         """
-        question = marginal.Question.of(self._model, factor, by, at, over, kind, terms, groups)
+        question = marginal.Question.of(
+            self._model,
+            factor,
+            by=by,
+            at=at,
+            over=over,
+            kind=kind,
+            terms=terms,
+            groups=groups,
+            parameter=parameter,
+        )
         layout = Layout.of(quantiles, draws)
         return marginal.marginal_table(self._posterior, question, contrasts, layout)
 
@@ -255,6 +282,7 @@ class Fit:
         terms: str | Sequence[str] | None = None,
         groups: bool = True,
         quantiles: Quantiles = None,
+        draws: bool = False,
         seed: int | None = None,
     ) -> pd.DataFrame:
         """P(response > time), indexed by row and then time, for a family that can be censored.
@@ -265,10 +293,11 @@ class Fit:
             terms: as in `predict`.
             groups: as in `predict`.
             quantiles: as in `summary`.
+            draws: as in `predict`. They give a risk difference or a restricted mean an interval.
             seed: as in `predict`.
         """
         table = as_table(new)
-        used, layout = self._selected(terms, groups, table), Layout.of(quantiles)
+        used, layout = self._selected(terms, groups, table), Layout.of(quantiles, draws)
         return prediction.survival_table(self._posterior, table, times, used, seed, layout)
 
     def residuals(
@@ -342,9 +371,10 @@ class Fit:
 
         Args:
             kind: "prior" (each hyperparameter's posterior against its prior), "groups",
-                "shrinkage", "correlation", "effects", "predictive" or "trace". By default
-                "prior", or "predictive" for a model with no free hyperparameter.
-            term: the latent term to show, where there are several.
+                "shrinkage", "correlation", "effects", "predictive", "survival" or "trace".
+                By default "prior", or "predictive" for a model with no free hyperparameter.
+            term: the latent term to show, where there are several. For "survival", the column
+                whose levels get a curve each.
         """
         from ._plots import plot
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ._calls import HIERARCHICAL_ARGUMENTS, MODEL_ARGUMENTS, read_spec
 from ._errors import DataWarning, InputError, warn, withheld
 from ._families import family_named
-from ._formula import INTERCEPT, Formula, parse_formula
+from ._formula import INTERCEPT, Formula, parse_formula, parse_right_side, split_formulas
 from ._inference import Options
 from ._latent import STRUCTURES
 from ._model import Model, Spec, Term, build_model
@@ -61,14 +61,14 @@ def _first_table(first: Model, whole_table: pd.DataFrame | None) -> pd.DataFrame
 def _inherited(first: Spec, changes: Arguments, table: pd.DataFrame) -> Arguments:
     stored = asdict(first)
     arguments = {name: stored[name] for name in MODEL_ARGUMENTS}
+    arguments["formula"] = first.all_formulas
     wanted = arguments | changes
-    formula, family = parse_formula(wanted["formula"]), family_named(wanted["family"])
-    latent = formula.latent
+    main, further = split_formulas(wanted["formula"])
+    formula, family = parse_formula(main), family_named(wanted["family"])
+    sides = [formula, *(parse_right_side(text, f"{name}.") for name, text in further.items())]
+    latent = [side.prefixed(term) for side in sides for term in side.latent]
     if family.name != first.family:
-        arguments["link"] = None
-    else:
-        arguments["formulas"] = first.formulas
-        latent += first.latent[len(first.parsed.latent) :]
+        arguments["link"] = arguments["variant"] = None
     maps = [t.name for t in latent if _needs_graph(t.model)]
     graphs = {name: graph for name, graph in (arguments["graphs"] or {}).items() if name in maps}
     arguments["graphs"] = graphs or None
@@ -77,7 +77,7 @@ def _inherited(first: Spec, changes: Arguments, table: pd.DataFrame) -> Argument
 
     replaced = {*formula.arguments, *changes, *(["trials"] if formula.failures else [])}
     has_new_trials = any(_gives(name, formula, changes) for name in BINOMIAL_TRIALS)
-    if family.name == "binomial" and has_new_trials:
+    if "trials" in family.weight_arguments and has_new_trials:
         replaced.update(BINOMIAL_TRIALS)
     replaced.update(first.parsed.arguments.keys() - family.weight_arguments)
     for name, expression in first.parsed.arguments.items():

@@ -10,8 +10,8 @@ import numpy as np
 from .._api import fit
 from .._engines.installation import COMPILE_COST, CmdStan
 from .._engines.selection import HOW_TO_INSTALL, choose_engine, engine_asked_for
-from .._errors import ConvergenceWarning, EngineError, require_choice, withheld
-from .._families import FAMILIES
+from .._errors import ConvergenceWarning, EngineError, withheld
+from .._families import FAMILIES, family_named
 from .._results.display import printable
 from .._stan.programs import stan_include_path
 from .._system import cache_folder, usable_cores
@@ -81,15 +81,16 @@ def compile_programs(names: tuple[str, ...], force: bool) -> None:
     none for all. fmri with a surv() response needs fmrisurv. The path of each compiled program
     is printed.
     """
-    for name in names:
-        require_choice("family", name, list(FAMILIES))
+    families = [family_named(name) for name in names or FAMILIES]
+    names = tuple(family.name for family in families)
     choose_engine("cmdstan")  # its refusal says how to install one
     cmdstan = CmdStan()
     # A family's other programs are named after it, as in gaussian_marginal.
     known = sorted(path.stem for path in stan_include_path().glob("*.stan"))
-    starts = tuple(f"{name}_" for name in names or FAMILIES)
+    starts = tuple(f"{name}_" for name in names)
     starts += ("gaussian_",) * ("lognormal" in names)  # which serve the logs
-    wanted = [stem for stem in known if stem in (names or FAMILIES) or stem.startswith(starts)]
+    shared = {program for family in families for program in family.shared_programs}
+    wanted = [stem for stem in known if stem in {*names, *shared} or stem.startswith(starts)]
     for number, program in enumerate(wanted, start=1):
         if force or not (path := cmdstan.cached(program)):
             say(

@@ -28,6 +28,9 @@ _HIERARCHICAL_PRIORS = {
 }
 
 
+_formulas = argument("formula", metavar="FORMULA...", nargs=-1, required=True)
+
+
 def _fit_and_report(
     call: Callable[..., Fit], file: str, out: str | None, form: str, as_sds: bool, **options: Any
 ) -> None:
@@ -44,7 +47,7 @@ def _fit_and_report(
 
 @click.command()
 @argument("file")
-@argument("formula")
+@_formulas
 @shared.model
 @shared.running("nuts", "laplace")
 @shared.sampling
@@ -57,7 +60,7 @@ def fit(**options: Any) -> None:
     """Fit a model and print its summary.
 
     FILE is a table: CSV, TSV, xlsx, Parquet, Feather, Stata, SPSS or SAS. Put FORMULA in single
-    quotes: 'y ~ x + (1 | g)'.
+    quotes: 'y ~ x + (1 | g)'. Each further FORMULA is for a parameter of the family: 'sd ~ x'.
 
     The defaults are the gaussian family, the documented priors, and NUTS with 4 chains of 1000
     draws.
@@ -94,7 +97,7 @@ def hierarchical(**options: Any) -> None:
 
 @click.command()
 @argument("file")
-@argument("formula")
+@_formulas
 @option("--out", required=True, metavar="FOLDER", help="A new or empty folder.")
 @option(
     "--program",
@@ -104,7 +107,7 @@ def hierarchical(**options: Any) -> None:
 @shared.model
 @shared.sampling
 @shared.reading
-def export(file: str, formula: str, out: str, seed: int | None, **options: Any) -> None:
+def export(file: str, formula: tuple[str, ...], out: str, seed: int | None, **options: Any) -> None:
     """Write a model as a folder that plain CmdStan runs.
 
     Once it has run, summary, predict and plot take the folder as their FIT.

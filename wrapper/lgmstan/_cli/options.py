@@ -12,7 +12,7 @@ import pandas as pd
 from click import option
 
 from .._engines.selection import ENGINES
-from .._families import FAMILIES
+from .._families import ALIASES, FAMILIES
 from .._files import read_table
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -88,14 +88,20 @@ reading = together(
 )
 
 model = together(
-    option("--family", type=click.Choice(list(FAMILIES)), help="The likelihood."),
-    option("--strata", metavar="COLUMN", help="Each level gets a precision of its own."),
+    option(
+        "--family",
+        type=click.Choice([*FAMILIES, *ALIASES]),
+        metavar="NAME",
+        help=f"The likelihood: {', '.join(FAMILIES)}.",
+    ),
+    option("--strata", metavar="COLUMN", help="Each level gets its own precision, or baseline."),
     option("--weights", metavar="COLUMN", help="Multiplies each row's precision."),
     option("--scale", metavar="COLUMN", help="Another name for --weights."),
     option("--exposure", metavar="COLUMN", help="Multiplies each row's expected count."),
     option("--se", metavar="COLUMN", help="Each row's known sd, in place of a noise parameter."),
     option("--trials", metavar="COLUMN", help="Each binomial row's count of trials."),
-    option("--link", metavar="NAME", help="For binomial: logit, probit or cloglog."),
+    option("--link", metavar="NAME", help="For binomial and ordinal: logit, probit or cloglog."),
+    option("--variant", type=int, help="For weibullsurv: 1 for accelerated time."),
     option(
         "--graph",
         "graphs",

@@ -67,7 +67,7 @@ def _plain(cell: object) -> object:
 def _as_json(fit: Fit, flat: pd.DataFrame) -> str:
     diagnostics, spec = fit.diagnostics, fit._model.spec
     document = {
-        "formula": spec.formula,
+        "formula": spec.all_formulas if spec.formulas else spec.formula,
         "family": spec.family,
         "method": "prior" if fit._run.options.prior_only else diagnostics["method"],
         "engine": fit.engine,

@@ -16,10 +16,20 @@ from .advice import with_flags
 from .destinations import output_file
 from .output import print_result
 
-_PLOTS = ("prior", "groups", "shrinkage", "correlation", "effects", "predictive", "trace")
+_PLOTS = (
+    "prior",
+    "groups",
+    "shrinkage",
+    "correlation",
+    "effects",
+    "predictive",
+    "survival",
+    "trace",
+)
 _DOTS_PER_INCH = 200
 
 _choice_of_terms = shared.together(
+    option("--parameter", metavar="NAME", help="One with a formula, such as zero or sd."),
     option("--terms", metavar="TERM", multiple=True, help="Include this latent term, and not all."),
     option(
         "--groups/--no-groups",
@@ -72,7 +82,8 @@ def summary(
     "--kind",
     type=click.Choice(KINDS),
     default="mean",
-    help="The mean response (the default), the predictor, or a new response.",
+    help="The mean response (the default), the predictor, a new response, each category's "
+    "probability, or the median time.",
 )
 @_choice_of_terms
 @option("--seed", type=int, help="For the noise and for unseen groups. By default, the fit's.")

@@ -19,6 +19,7 @@ from .unit_pilot import unit_pseudo_data
 _MOST_ROUNDS = 8
 # In posterior sds. The search for the mode does the rest.
 _CLOSE_ENOUGH = 1.0
+_UNITLESS_VARIANCE = 0.3  # where the terms of a predictor after the first start
 
 
 class Pilot:
@@ -39,7 +40,7 @@ class Pilot:
         rough = family.rough_predictor(observations) - rows.offset
         beta = whitening @ ((rows.design @ whitening).T @ rough)
         eta = rows.predictor(beta, {})
-        left = rough + rows.offset - eta
+        left = family.split(rough + rows.offset - eta)[0]
         # A structured term may hold the level in the intercept's place.
         variance = (left.var() if model.structured else np.mean(left**2)) or 1.0
         starts = {term.name: _first_theta(model, term, variance) for term in model.terms}
@@ -100,7 +101,8 @@ def without_effects(model: Model) -> Coordinates:
 
 
 def _first_theta(model: Model, term: Term, variance: float) -> Floats:
-    covariance = variance * _unit_covariance(model, term)
+    is_first = term.name in model.blocks[model.family.predictors[0]].terms
+    covariance = (variance if is_first else _UNITLESS_VARIANCE) * _unit_covariance(model, term)
     if term.structure:
         return term.structure.rough_theta(covariance.item())
     return covariance_to_theta(covariance)
@@ -142,6 +144,7 @@ def _theta(model: Model, eta: Floats, variance: Floats, of_terms: list[Floats]) 
 def _theta_scale(model: Model, theta: Floats) -> Floats:
     """About the posterior sd of each of θ's working values, were the effects known."""
     scale = np.full(len(theta), 0.3)
+    model.family_theta(scale)[:] = model.family.theta_sds(model.observations)
     if model.hypers.strata.stop:
         scale[model.hypers.strata] = np.sqrt(2 / (model.observations.stratum_sizes + 2))
     for term in model.exchangeable:
@@ -159,15 +162,9 @@ def _curvature(model: Model, eta: Floats, theta: Floats) -> Floats:
     """Minus the second derivative of each row's log likelihood, and never below a sliver."""
     family, observations = model.family, model.observations
     rough, _ = family.working_data(observations, eta, theta)
-    if family.is_conjugate:
+    if family.is_conjugate or family.has_baseline:
         return rough
     step = 0.02 / np.sqrt(rough)
     if family.link != IDENTITY:
         step = np.minimum(step, 0.02)
-    # A row's likelihood depends on all its predictors, so they move one at a time.
-    moves = step * np.eye(model.rows.blocks).repeat(len(model.rows), axis=1)
-    below, at, above = (
-        family.log_likelihood(observations, eta + sign * moves, theta).ravel()
-        for sign in (-1, 0, 1)
-    )
-    return np.fmax((2 * at - below - above) / step**2, 1e-3 * rough)
+    return np.fmax(family.derivatives(observations, eta, theta, step)[1], 1e-3 * rough)

@@ -85,6 +85,8 @@ class Convergence:
 def check_chains(posterior: Posterior) -> Convergence:
     summary = posterior.summary
     names, checks = summary.index.tolist(), [summary.to_numpy()[:, -3:]]
+    if not names:  # a Cox model with no covariate
+        names, checks = ["the level"], [posterior.checks(posterior.parameters.beta.T)[:, -3:]]
     # Effects that are drawn back exactly are as good as the draws of θ.
     for term in (t for t in posterior.model.sampled if t.name in posterior.parameters.effects):
         series = posterior.effects(term).reshape(len(posterior), -1).T

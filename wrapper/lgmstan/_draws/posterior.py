@@ -1,5 +1,6 @@
 """A model's draws, whichever method made them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -7,9 +8,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .._families.cox import Cox
 from .._gaussian.marginal import draw_effects
 from .._limits import STORED_DRAWS
 from .._model import Model, Parameters, Term
+from .._threads import chunks
 from .._types import Floats
 from .quantities import Quantity, hierarchical_quantities, natural_quantities
 from .statistics import CHECKS, ESTIMATES, PROBABILITIES, chain_checks, estimates
@@ -30,6 +33,7 @@ class Stream(IntEnum):
     NEW_GROUPS = 3
     NEW_RESPONSES = 4
     PRIOR = 5
+    BASELINE = 6
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:
@@ -59,6 +63,23 @@ class Posterior:
             return self.given_nu0
         rng = generator(self.seed, Stream.NU0)
         return hypers.pooling.draw_nu0(rng, theta[:, hypers.strata], theta[:, hypers.strata.stop])
+
+    @cached_property
+    def family_theta(self) -> Floats:
+        """What the likelihood reads beside η: its part of θ, or a Cox model's baseline."""
+        family, rows = self.model.family, self.model.rows
+        if not isinstance(family, Cox):
+            return self.model.family_theta(self.parameters.theta)
+        etas = (self.predictor(part) for part in chunks(len(self), len(rows)))
+        return family.draw_baseline(
+            generator(self.seed, Stream.BASELINE), self.model.observations, etas
+        )
+
+    def predictor(self, draws: slice, terms: Sequence[Term] | None = None) -> Floats:
+        """The fitted rows' η in these draws, with all the latent terms or some."""
+        used = self.model.terms if terms is None else terms
+        effects = {term.name: self.effects(term)[draws] for term in used}
+        return self.model.rows.predictor(self.parameters.beta[draws], effects)
 
     def effects(self, term: Term) -> Floats:
         """Draws by components by units."""

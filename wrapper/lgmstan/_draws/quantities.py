@@ -38,7 +38,12 @@ def _scalar(name: str, values: Floats) -> Quantity:
 def natural_quantities(model: Model, parameters: Parameters, nu0: Floats | None) -> list[Quantity]:
     theta = parameters.theta
     quantities = list(map(_scalar, model.coefficient_names, parameters.beta.T))
-    quantities += _family_quantities(model, theta)
+    quantities = quantities[model.family.hides_intercept :]
+    if categories := model.observations.categories:
+        cuts = categories.cuts(model.family_theta(theta)) - parameters.beta[:, :1]
+        quantities.append(Quantity("cut", cuts.T, "cutpoint", categories.cut_labels))
+    else:
+        quantities += _family_quantities(model, theta)
     if nu0 is not None and model.hypers.pooling and not model.hypers.pooling.fixed_nu0:
         quantities.append(_scalar("nu0", nu0))
     for term in model.terms:
@@ -53,7 +58,8 @@ def internal_quantities(model: Model, parameters: Parameters) -> list[Quantity]:
 
 def sd_quantities(model: Model, quantities: list[Quantity]) -> list[Quantity]:
     """`quantities`, with a standard deviation in place of each precision and variance."""
-    count = 0 if model.spec.hierarchical else len(model.coefficient_names)
+    count = len(model.coefficient_names) - model.family.hides_intercept
+    count = 0 if model.spec.hierarchical else count
     repeated = {f"{term.name}.prec" for term in model.terms}  # each has its sd already
     powers = {name: (sd, 0.5) for name, sd in _VARIANCES.items()}
     powers["prec"] = (model.family.noise_name, -0.5)

@@ -40,14 +40,13 @@ def tuned_labels(model: Model) -> Labels:
     hypers = model.hypers
     labels = numbered("beta", model.coefficient_names)
     labels |= numbered("theta", (f"theta of {entry.name}" for entry in hypers.entries))
-    for position, entry in enumerate(hypers.entries[: hypers.family_size - bool(hypers.pooling)]):
-        if position not in range(hypers.strata.start, hypers.strata.stop):
-            labels[entry.name] = entry.name
+    labels |= model.family.stan_columns(model.observations)
+    if model.family.has_baseline:
+        labels["beta.1"] = "a level that only serves the sampler"
     precisions = [] if model.spec.se else [entry.name for entry in hypers.entries[hypers.strata]]
     if model.family.is_stratified:
         labels |= numbered("prec", precisions)
-    else:
-        labels |= {name: name for name in precisions}
+        del labels["prec"]
     if hypers.pooling:
         labels |= {"sigma0_sq.1": "sigma0_sq", "nu0.1": "nu0"}
     meanings: dict[str, list[str]] = {}

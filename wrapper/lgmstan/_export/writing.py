@@ -1,5 +1,6 @@
 """Writes a folder that needs CmdStan and nothing else."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ _STANS_TARGET_ACCEPT, _TUNED_TARGET_ACCEPT = 0.8, 0.9
 
 
 def export(
-    formula: str,
+    formula: str | Sequence[str],
     data: Data,
     directory: FilePath,
     family: str = "gaussian",

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -10,15 +11,17 @@ import numpy as np
 import pandas as pd
 
 from .._columns import refuse_rows
-from .._errors import InputError
+from .._errors import InputError, listing
 from .._priors.hyper_spec import Constant, HyperSpec
-from .._priors.transforms import IDENTITY, LOG, Transform
+from .._priors.transforms import IDENTITY, LOG, LOGIT, Transform
 from .._types import Bools, Floats
 from .censoring import Censoring
 from .events import Events, Unexplained
 from .observations import Observations
 
 __all__ = ["CensorableFamily", "Censoring", "Family", "HyperSpec", "Observations", "OpenEnds"]
+
+_DIFFERENCE_STEP, _LONGEST_STEP, _STEEPEST = 0.01, 4.0, 1e30  # in η, and a log likelihood's slope
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,19 @@ class OpenEnds:
     # What to say of rows that are all open at that end.
     all_below: str
     all_above: str = ""
+    all_both: str = "No row says anything"  # and of those that are open at both
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """Comparisons between rows, for a likelihood that gains from their order alone.
+
+    `contrasts` takes columns of changes in η to those of the comparisons, and may add columns for
+    the family's own parameters. The likelihood never falls as a comparison rises.
+    """
+
+    contrasts: Callable[[Floats], Floats]
+    cause: str  # with {} for the columns that order the rows
 
 
 class Family(ABC):
@@ -41,25 +57,38 @@ class Family(ABC):
     """
 
     name: ClassVar[str]
+    shared_programs: ClassVar[tuple[str, ...]] = ()  # those it runs that are not named after it
     # The parameters that have a linear predictor. The first takes the formula's terms, and `link`.
-    # The others must be on scales without units, such as a log or a logit.
-    predictors: ClassVar[tuple[str, ...]] = ("eta",)
+    predictors: tuple[str, ...] = ("mu",)
+    # Those that may have one in place of a hyperparameter, with links that have no units.
+    optional: ClassVar[dict[str, Transform]] = {}
+    flat_tails: ClassVar[tuple[str, ...]] = ()  # those along which the likelihood levels off
+    # The way in which one of those closes the law in on its centre, if it can without limit.
+    sharpens: ClassVar[dict[str, int]] = {}
     constants: ClassVar[tuple[Constant, ...]] = ()
     link: Transform = IDENTITY
     link_note: ClassVar[str] = ""  # what it links, where that is not the mean response
     weight_arguments: ClassVar[tuple[str, ...]] = ("weights", "scale")
     noise_name: ClassVar[str] = "sd"  # of 1/√prec
     flat_intercept: ClassVar[bool] = True
+    hides_intercept: ClassVar[bool] = False  # cutpoints or a baseline hazard stand for it
+    has_baseline: ClassVar[bool] = False  # one for each stratum, which is integrated out
     is_stratified: ClassVar[bool] = False  # each stratum may have a `prec`
     is_censored: ClassVar[bool] = False
+    has_general_program: ClassVar[bool] = False  # one program, with or without further formulas
     has_zeros_rule: ClassVar[bool] = False
     is_conjugate: ClassVar[bool] = False  # one predictor, whose normal effects integrate out
     is_count: ClassVar[bool] = False  # whole numbers, whose mean is in proportion to the weight
+    is_ordinal: ClassVar[bool] = False
     is_additive: ClassVar[bool] = False  # rows with one η add up: responses, and weights
     levels_off: ClassVar[bool] = False  # the likelihood tends to a constant as η → -∞
     has_noise_floor: ClassVar[bool] = False  # `mean` is a signal, which responses overestimate
     mean_needs_weight: ClassVar[bool] = False
     largest_total: ClassVar[float] = math.inf  # of the responses, past which rounding takes over
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.is_count or self.is_ordinal
 
     def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
         """The family's θ for these fitted rows, which may set its length, as of cutpoints."""
@@ -69,22 +98,52 @@ class Family(ABC):
         """Each predictor's block."""
         return [eta] if len(self.predictors) == 1 else np.split(eta, len(self.predictors), axis=-1)
 
+    def parameter(self, name: str, eta: Floats, theta: Floats, position: int = 0) -> Floats:
+        """An optional parameter on its link's scale: its block of η, or else that entry of θ."""
+        if name in self.predictors:
+            return self.split(eta)[self.predictors.index(name)]
+        return theta[..., [position]]
+
+    def link_of(self, predictor: str) -> Transform:
+        return self.optional.get(predictor, self.link)
+
+    def source(self, name: str) -> int:
+        """Stan's code for where a parameter comes from: 0 nowhere, 1 θ, 2 a block of η."""
+        return (name in self.optional) + (name in self.predictors)
+
     def with_link(self, link: str) -> "Family":
-        name = {IDENTITY: "identity", LOG: "log"}[self.link]
+        name = {IDENTITY: "identity", LOG: "log", LOGIT: "logit"}[self.link]
         if not isinstance(link, str) or link != name:
             raise InputError(
                 f"The {self.name} family has one link, {name!r}{self.link_note}, so it cannot take "
-                f"link={link!r}. Only family='binomial' has a choice."
+                f"link={link!r}. Only 'binomial' and 'ordinal' have a choice."
             )
         return self
 
+    def with_variant(self, variant: int) -> "Family":
+        raise InputError(f"variant is for the weibullsurv family, not {self.name}.")
+
     def with_predictors(self, parameters: Collection[str]) -> "Family":
-        """The family in which these have formulas. One that takes a formula in place of a
-        hyperparameter returns another family, so a model without that formula pays nothing."""
+        """The family in which these have formulas. A model without them pays nothing."""
         for name in parameters:
-            if name not in self.predictors[1:]:
-                raise InputError(f"The {self.name} family takes no formula for {name!r}.")
-        return self
+            if name not in self.optional:
+                others = f" It takes one for {listing(self.optional)}." if self.optional else ""
+                raise InputError(f"The {self.name} family takes no formula for {name!r}.{others}")
+        if not parameters:
+            return self
+        family = copy(self)
+        family.predictors = ("mu", *(name for name in self.optional if name in parameters))
+        return family
+
+    def learnt(self, observations: Observations, labels: dict[float, object]) -> Observations:
+        """With what the fitted responses settle for all rows. `labels` are a factor's, by score."""
+        return observations
+
+    def stan_columns(self, observations: Observations) -> dict[str, str]:
+        """The meaning of each of its program's own columns of output."""
+        # Where a formula may take a hyperparameter's place, the program writes 0 or 1 of it.
+        suffix = ".1" * self.has_general_program
+        return {hyper.name + suffix: hyper.name for hyper in self.hypers(observations)}
 
     def program(self, observations: Observations) -> str:
         return self.name
@@ -107,6 +166,9 @@ class Family(ABC):
         """None where every response bounds this predictor on both sides."""
         return None
 
+    def ranking(self, observations: Observations) -> Ranking | None:
+        return None
+
     def stan_data(self, observations: Observations) -> dict[str, Any]:
         return {"y": observations.y, "weight": observations.weight}
 
@@ -122,6 +184,12 @@ class Family(ABC):
     @abstractmethod
     def variance(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         """Var y, with no censoring or truncation."""
+
+    @abstractmethod
+    def distribution(
+        self, observations: Observations, eta: Floats, theta: Floats, y: Floats
+    ) -> Floats:
+        """P(response ≤ y), with no censoring or truncation. A discrete law's y is whole."""
 
     def normal_observations(self, observations: Observations) -> Observations:
         """Of a conjugate family: the responses on the scale where they are normal around η."""
@@ -173,11 +241,40 @@ class Family(ABC):
         """A moment estimate of θ, where each η is uncertain by `variance`. Only a start."""
         return np.empty(0)
 
-    @abstractmethod
+    def theta_sds(self, observations: Observations) -> Floats | float:
+        """About the posterior sds of θ, for the sampler's coordinates."""
+        return 0.3
+
     def working_data(
         self, observations: Observations, eta: Floats, theta: Floats
     ) -> tuple[Floats, Floats]:
-        """The precision and centre of a normal approximation to each row's likelihood in η."""
+        """The precision and centre of a normal approximation to each row's likelihood in η.
+
+        By default it is Newton's step, cut short where the likelihood is nearly straight.
+        """
+        score, curvature = self.derivatives(observations, eta, theta, _DIFFERENCE_STEP)
+        score = np.nan_to_num(score, posinf=_STEEPEST, neginf=-_STEEPEST)
+        precision = np.clip(np.fmax(curvature, np.abs(score) / _LONGEST_STEP), 1e-12, _STEEPEST)
+        return precision, eta + score / precision
+
+    @np.errstate(all="ignore")
+    def derivatives(
+        self, observations: Observations, eta: Floats, theta: Floats, step: Floats | float
+    ) -> tuple[Floats, Floats]:
+        """The first, and minus the second, of each row's log likelihood in each of its η."""
+        # A row's likelihood depends on all its predictors, so they move one at a time.
+        moves = step * np.eye(len(self.predictors)).repeat(len(observations.y), axis=1)
+        below, at, above = (
+            self.log_likelihood(observations, eta + sign * moves, theta).ravel()
+            for sign in (-1, 0, 1)
+        )
+        return (above - below) / (2 * step), (2 * at - below - above) / step**2
+
+    @np.errstate(all="ignore")
+    def likeliest(self, observations: Observations, eta: Floats, trials: Floats) -> Floats:
+        """Of these rows of θ."""
+        totals = np.sum(self.log_likelihood(observations, eta, trials), axis=-1)
+        return trials[np.nan_to_num(totals, nan=-np.inf).argmax()].copy()
 
 
 class CensorableFamily(Family):
@@ -198,6 +295,14 @@ class CensorableFamily(Family):
         self, observations: Observations, eta: Floats, theta: Floats, time: float
     ) -> Floats:
         return self.log_probability(observations, eta, theta, time, math.inf)
+
+    def distribution(
+        self, observations: Observations, eta: Floats, theta: Floats, y: Floats
+    ) -> Floats:
+        return np.exp(self.log_probability(observations, eta, theta, 0.0, y))
+
+    def median(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
+        raise InputError(f"The {self.name} family gives no median. Use survival().")
 
 
 def rough_log_precisions(observations: Observations, squares: Floats) -> Floats:

@@ -74,6 +74,14 @@ class Binomial(Family):
     def variance(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         return observations.weight * np.exp(self.link.log_success(eta) + self.link.log_failure(eta))
 
+    def distribution(
+        self, observations: Observations, eta: Floats, theta: Floats, y: Floats
+    ) -> Floats:
+        trials, failure = observations.weight, np.exp(self.link.log_failure(eta))
+        return np.where(
+            (y < 0) | (y >= trials), y >= 0, special.betainc(trials - y, y + 1, failure)
+        )
+
     def simulate(
         self, rng: np.random.Generator, observations: Observations, eta: Floats, theta: Floats
     ) -> Floats:

@@ -1,5 +1,6 @@
 """What the laws of counts with mean exposure · exp(η) share."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._priors.transforms import LOG
 from .._types import Floats
 from .base import Family, Observations, OpenEnds
 from .events import PoissonEvents, Unexplained
+from .links import log_event_chance
 
 # NumPy's Poisson sampler stops here, far past where the law is normal to machine precision.
 _LARGEST_MEAN = 1e18
@@ -30,6 +32,37 @@ class CountFamily(Family):
 
     def stan_data(self, observations: Observations) -> dict[str, Any]:
         return {"y": observations.y, "exposure": observations.weight}
+
+    def general_stan_data(self, observations: Observations) -> dict[str, Any]:
+        """For counts.stan."""
+        sizes = {"R": len(observations.y), "size_source": self.source("size")}
+        return CountFamily.stan_data(self, observations) | sizes | {"zero_law": 0, "zero_source": 0}
+
+    @abstractmethod
+    def upper_tail(
+        self, observations: Observations, eta: Floats, theta: Floats, y: Floats
+    ) -> Floats:
+        """P(response > y)."""
+
+    def distribution(
+        self, observations: Observations, eta: Floats, theta: Floats, y: Floats
+    ) -> Floats:
+        return 1 - self.upper_tail(observations, eta, theta, y)
+
+    def log_zero_hazard(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
+        """log(-log P(response = 0))."""
+        return eta + np.log(observations.weight)
+
+    def log_positive(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
+        return log_event_chance(self.log_zero_hazard(observations, eta, theta))
+
+    def simulate_positive(
+        self, rng: np.random.Generator, observations: Observations, eta: Floats, theta: Floats
+    ) -> Floats:
+        """Given that they are above 0: a Poisson process's first event, and those after it."""
+        mean = observations.weight * np.exp(eta)
+        left = mean + np.log1p(rng.uniform(size=mean.shape) * np.expm1(-mean))
+        return 1 + poisson_draws(rng, np.maximum(left, 0))
 
     def rough_predictor(self, observations: Observations) -> Floats:
         return np.log((observations.y + 0.5) / observations.weight)

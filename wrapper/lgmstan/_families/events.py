@@ -6,8 +6,8 @@ are split.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -28,7 +28,7 @@ class PoissonEvents:
     count: Floats
     offset: Floats
     level_error: float = 0.0  # by how much a wrong guess of the family's shape may move η
-    shape_prior: ScalarPrior | None = None
+    shape_priors: dict[str, ScalarPrior] = field(default_factory=dict)  # by hyperparameter
 
     @property
     def conditions(self) -> list[Floats]:
@@ -70,7 +70,7 @@ class BinomialEvents:
     trials: Floats
     link: ProbabilityLink
     level_error = 0.0
-    shape_prior = None
+    shape_priors: ClassVar[dict[str, ScalarPrior]] = {}
 
     @property
     def conditions(self) -> list[Floats]:

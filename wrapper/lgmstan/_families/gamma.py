@@ -34,6 +34,12 @@ class Gamma(Family):
     def variance(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         return np.exp(2 * eta) / observations.precision(theta)
 
+    def distribution(
+        self, observations: Observations, eta: Floats, theta: Floats, y: Floats
+    ) -> Floats:
+        shape = observations.precision(theta)
+        return special.gammainc(shape, shape * y * np.exp(-eta))
+
     def simulate(
         self, rng: np.random.Generator, observations: Observations, eta: Floats, theta: Floats
     ) -> Floats:

@@ -17,6 +17,14 @@ class ProbabilityLink(Transform):
     log_failure: Callable[[Floats], Floats]  # log(1 - p)
     log_slope: Callable[[Floats], Floats]  # log dp/dη
 
+    @np.errstate(divide="ignore", invalid="ignore")
+    def log_between(self, lower: Floats, upper: Floats) -> Floats:
+        """log(p(upper) - p(lower)), from whichever tail keeps its digits."""
+        is_low = upper < -lower
+        near = np.where(is_low, self.log_success(upper), self.log_failure(lower))
+        far = np.where(is_low, self.log_success(lower), self.log_failure(upper))
+        return near + np.log(-np.expm1(np.fmin(far - near, 0)))
+
 
 def log_event_chance(log_hazard: Floats) -> Floats:
     """log(1 - exp(-H)), from log H."""

@@ -1,5 +1,6 @@
 """Positive responses whose logs are normal with mean η and precision w τ."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,9 @@ from .._columns import refuse_rows
 from .._priors.scalar import LogGamma
 from .._priors.transforms import LOG
 from .._types import Floats
-from .base import HyperSpec, Observations
+from .base import Family, HyperSpec, Observations
 from .gaussian import Gaussian
+from .varying_noise import VaryingNoise
 
 
 class Lognormal(Gaussian):
@@ -24,6 +26,9 @@ class Lognormal(Gaussian):
 
     def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
         return (HyperSpec("prec", LOG, LogGamma(1, 5e-5), initial=0),)
+
+    def with_predictors(self, parameters: Collection[str]) -> Family:
+        return self if super().with_predictors(parameters) is self else _VaryingLognormal()
 
     def check_response(self, y: Floats, name: str, index: pd.Index) -> None:
         refuse_rows(y <= 0, index, f"{name!r} is not positive", "A lognormal response must be.")
@@ -42,7 +47,17 @@ class Lognormal(Gaussian):
             1 / observations.precision(theta)
         )
 
+    def distribution(
+        self, observations: Observations, eta: Floats, theta: Floats, y: Floats
+    ) -> Floats:
+        return super().distribution(observations, eta, theta, np.log(y))
+
     def simulate(
         self, rng: np.random.Generator, observations: Observations, eta: Floats, theta: Floats
     ) -> Floats:
         return np.exp(super().simulate(rng, observations, eta, theta))
+
+
+class _VaryingLognormal(VaryingNoise):
+    name, plain, link_note = Lognormal.name, Lognormal(), Lognormal.link_note
+    mean_needs_weight = True

@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 
 from .._types import Floats, Ints
+from .baseline import Baseline
+from .categories import Categories
 from .censoring import Censoring
 
 
@@ -20,6 +22,14 @@ class Observations:
     strata: int = 1
     censoring: Censoring | None = None
     constants: dict[str, int] = field(default_factory=dict)
+    # What the fitted responses settle for all rows.
+    categories: Categories | None = None
+    baseline: Baseline | None = None
+
+    def unseen(self, weight: Floats, stratum: Ints) -> Self:
+        """Other rows of the same model, whose responses are yet to be seen."""
+        y = np.full(len(weight), np.nan)
+        return replace(self, y=y, weight=weight, stratum=stratum, censoring=None)
 
     def take(self, rows: slice | Ints) -> Self:
         return replace(

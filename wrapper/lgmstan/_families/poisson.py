@@ -21,6 +21,11 @@ class Poisson(CountFamily):
     def variance(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         return self.expected(observations, eta, theta)
 
+    def upper_tail(
+        self, observations: Observations, eta: Floats, theta: Floats, y: Floats
+    ) -> Floats:
+        return np.where(y < 0, 1, special.gammainc(y + 1, self.expected(observations, eta, theta)))
+
     def simulate(
         self, rng: np.random.Generator, observations: Observations, eta: Floats, theta: Floats
     ) -> Floats:

@@ -1,14 +1,17 @@
 """Student-t responses of variance 1/(w τ), with a τ for each stratum and one dof for all."""
 
 import math
+from collections.abc import Collection
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
 from .._priors.scalar import LogGamma
-from .._priors.transforms import LOG, LOG_ABOVE_TWO
+from .._priors.transforms import LOG, LOG_ABOVE_TWO, Transform
 from .._types import Floats
 from .base import Family, HyperSpec, Observations, rough_log_precisions
+from .varying_noise import NOISE, VaryingNoise
 
 _ROUGH_DOF = 6.0
 _FEW_STRATA = 16  # up to here, a matrix product is quicker than looking up each row's stratum
@@ -17,6 +20,11 @@ _FEW_STRATA = 16  # up to here, a matrix product is quicker than looking up each
 class TStrata(Family):
     name = "tstrata"
     is_stratified = True
+    shared_programs = ("location_scale",)
+    optional: ClassVar[dict[str, Transform]] = NOISE
+
+    def with_predictors(self, parameters: Collection[str]) -> Family:
+        return self if super().with_predictors(parameters) is self else _VaryingStudent()
 
     def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
         dof = HyperSpec(
@@ -48,6 +56,12 @@ class TStrata(Family):
     def variance(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         return np.broadcast_to(1 / observations.precision(theta[..., 1:]), eta.shape)
 
+    def distribution(
+        self, observations: Observations, eta: Floats, theta: Floats, y: Floats
+    ) -> Floats:
+        spread = _dof(theta) * observations.precision(_log_spread(theta))
+        return special.stdtr(_dof(theta), (y - eta) * np.sqrt(spread))
+
     def simulate(
         self, rng: np.random.Generator, observations: Observations, eta: Floats, theta: Floats
     ) -> Floats:
@@ -68,6 +82,11 @@ class TStrata(Family):
         spread = observations.precision(_log_spread(theta))
         precision = (_dof(theta) + 1) * spread / (1 + spread * (observations.y - eta) ** 2)
         return precision, observations.y
+
+
+class _VaryingStudent(VaryingNoise):
+    name, plain = TStrata.name, TStrata()
+    has_general_program = True
 
 
 def _dof(theta: Floats) -> Floats:

@@ -1,71 +1,51 @@
 """Times to an event, whose cumulative hazard is H(t) = exp(η) t^α."""
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
-from .._errors import DataWarning, warn
 from .._priors.scalar import Normal, PcAlphaw
-from .._priors.transforms import LOG, TEN_LOG
+from .._priors.transforms import TEN_LOG
 from .._types import Floats
-from .base import CensorableFamily, HyperSpec, Observations, OpenEnds
-from .censoring import Event, refuse_nonpositive_times
+from .base import Family, HyperSpec, Observations, OpenEnds
+from .censoring import Event
 from .events import PoissonEvents, Unexplained
 from .links import log_event_chance
+from .survival import ParametricSurvival
 
 _SD_OF_LOG_EXPONENTIAL = math.pi / math.sqrt(6)
 
 
-class WeibullSurv(CensorableFamily):
+class WeibullSurv(ParametricSurvival):
     name = "weibullsurv"
-    link = LOG
     link_note = " (of the hazard)"
-    weight_arguments = ()
-    is_censored = True
 
     def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
         # The documented rate puts 99% of the prior above α = 0.6. Hazards often fall faster.
-        return (HyperSpec("alpha", TEN_LOG, PcAlphaw(5), initial=-2, scaled_prior=PcAlphaw(1)),)
+        return (HyperSpec("alpha", TEN_LOG, PcAlphaw(5), -2, PcAlphaw(1), Normal(0, 30**-2)),)
 
-    def check_response(self, y: Floats, name: str, index: pd.Index) -> None:
-        refuse_nonpositive_times(y, name, index)
-
-    def check_rows(self, observations: Observations, name: str, index: pd.Index) -> None:
-        assert observations.censoring
-        if set(np.unique(observations.censoring.event)) == {Event.OBSERVED, Event.LEFT_CENSORED}:
-            warn(
-                DataWarning(
-                    "The event codes are 1 and 2, read as observed and left-censored. If they "
-                    "mean censored and dead, as in R's Surv(), write surv(time, status == 2)."
-                )
-            )
+    def with_variant(self, variant: int) -> Family:
+        return AcceleratedWeibull() if variant else self
 
     def open_ends(self, observations: Observations, predictor: str) -> OpenEnds:
-        assert observations.censoring
-        censoring = observations.censoring
-        event, (lower, _) = censoring.event, censoring.interval(observations.y)
-        return OpenEnds(
-            np.isin(event, (Event.RIGHT_CENSORED, Event.OBSERVED_IN_WINDOW)),
-            (lower == censoring.truncation) & ~censoring.is_exact,
-            all_below="There are no events, or none but of code 4,"
-            if (event == Event.OBSERVED_IN_WINDOW).any()
-            else "There are no events",
-            all_above="Every time is left-censored",
-        )
+        return self.hazard_ends(observations)
 
-    def stan_data(self, observations: Observations) -> dict[str, Any]:
-        return {"time": observations.y} | vars(observations.censoring)
+    def median(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
+        return np.exp((math.log(math.log(2)) - self._log_hazard(eta, theta)) / _alpha(theta))
+
+    def _log_hazard(self, eta: Floats, theta: Floats) -> Floats:
+        """log H(1)."""
+        return eta
 
     def mean(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         alpha = _alpha(theta)
-        return np.exp(special.gammaln(1 + 1 / alpha) - eta / alpha)
+        return np.exp(special.gammaln(1 + 1 / alpha) - self._log_hazard(eta, theta) / alpha)
 
     def log_likelihood(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         assert observations.censoring
-        censoring, alpha = observations.censoring, _alpha(theta)
+        censoring, alpha, eta = observations.censoring, _alpha(theta), self._log_hazard(eta, theta)
         (lower, upper), (opens, closes) = censoring.interval(observations.y), censoring.window()
         log_hazard = eta + np.log(alpha) + (alpha - 1) * np.log(observations.y)
         ending = log_event_chance(_log_hazard_between(eta, alpha, lower, upper))
@@ -81,7 +61,7 @@ class WeibullSurv(CensorableFamily):
         lower: Floats | float,
         upper: Floats | float,
     ) -> Floats:
-        alpha = _alpha(theta)
+        alpha, eta = _alpha(theta), self._log_hazard(eta, theta)
         surviving = -np.exp(_log_hazard_between(eta, alpha, 0.0, lower))
         return surviving + log_event_chance(_log_hazard_between(eta, alpha, lower, upper))
 
@@ -93,7 +73,8 @@ class WeibullSurv(CensorableFamily):
     def simulate(
         self, rng: np.random.Generator, observations: Observations, eta: Floats, theta: Floats
     ) -> Floats:
-        return np.exp((np.log(rng.standard_exponential(eta.shape)) - eta) / _alpha(theta))
+        log_hazard = np.log(rng.standard_exponential(eta.shape))
+        return np.exp((log_hazard - self._log_hazard(eta, theta)) / _alpha(theta))
 
     def rough_predictor(self, observations: Observations) -> Floats:
         alpha = _rough_alpha(observations)
@@ -108,7 +89,7 @@ class WeibullSurv(CensorableFamily):
 
     def events(
         self, observations: Observations, offset: Floats, unexplained: Unexplained
-    ) -> PoissonEvents:
+    ) -> PoissonEvents | None:
         alpha = _residual_alpha(observations, unexplained)
         count, log_exposure = _as_counts(observations, alpha)
         times = observations.typical_values()[count > 0] if count.any() else observations.y
@@ -116,9 +97,9 @@ class WeibullSurv(CensorableFamily):
         prior = Normal(0, (10 * math.hypot(1, math.log(alpha))) ** -2)
         # η is about -α log t, so it is as uncertain as α times however the unit of time lies.
         doubt = alpha * abs(float(np.log(times).mean()))
-        return PoissonEvents(count, offset + log_exposure, doubt, prior)
+        return PoissonEvents(count, offset + log_exposure, doubt, {"alpha": prior})
 
-    def drift(self, observations: Observations, design: Floats) -> Floats:
+    def drift(self, observations: Observations, design: Floats) -> Floats | None:
         # What stays put as α moves is each row's hazard by the time that the design expects.
         basis, triangle = np.linalg.qr(design)
         return -np.linalg.solve(triangle, basis.T @ np.log(observations.typical_values()))
@@ -134,6 +115,46 @@ class WeibullSurv(CensorableFamily):
         events, log_exposure = _as_counts(observations, _alpha(theta))
         at = np.clip(eta + log_exposure, np.where(events > 0, -3, -30), 3)
         return np.exp(at), at - log_exposure + events * np.exp(-at) - 1
+
+
+class AcceleratedWeibull(WeibullSurv):
+    """Variant 1, where H(t) = (exp(η) t)^α. So η is a log speed, which α leaves in place."""
+
+    link_note = " (of the speed of time)"
+
+    def hypers(self, observations: Observations) -> tuple[HyperSpec, ...]:
+        scaled = Normal(10 * math.log(_rough_alpha(observations)), 15**-2)
+        return (replace(super().hypers(observations)[0], scaled_prior=scaled),)
+
+    def program(self, observations: Observations) -> str:
+        return "weibullsurv_accelerated"
+
+    def _log_hazard(self, eta: Floats, theta: Floats) -> Floats:
+        return _alpha(theta) * eta
+
+    def rough_predictor(self, observations: Observations) -> Floats:
+        return -np.log(observations.typical_values())
+
+    def level(self, observations: Observations, offset: Floats) -> tuple[float, float]:
+        typical = float(np.mean(self.rough_predictor(observations) - offset))
+        return typical, self.unseen_spread(observations)
+
+    def events(self, observations: Observations, offset: Floats, unexplained: Unexplained) -> None:
+        return None
+
+    def drift(self, observations: Observations, design: Floats) -> None:
+        return None
+
+    def rough_theta(self, observations: Observations, eta: Floats, variance: Floats) -> Floats:
+        trials = super().rough_theta(observations, eta, variance) + np.arange(-15, 21, 3.0)[:, None]
+        return self.likeliest(observations, eta, trials)
+
+    def working_data(
+        self, observations: Observations, eta: Floats, theta: Floats
+    ) -> tuple[Floats, Floats]:
+        alpha = _alpha(theta)
+        precision, target = super().working_data(observations, alpha * eta, theta)
+        return alpha**2 * precision, target / alpha
 
 
 def _alpha(theta: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from .design import INTERCEPT, Design
 from .expressions import Expression, evaluate_expression
 from .latent import LARGEST_ORDER, LatentSpec
-from .parser import Formula, RightSide, parse_formula, parse_right_side
+from .parser import Formula, RightSide, parse_formula, parse_right_side, split_formulas
 from .rules import RULES
 
 __all__ = [
@@ -18,4 +18,5 @@ __all__ = [
     "evaluate_expression",
     "parse_formula",
     "parse_right_side",
+    "split_formulas",
 ]

@@ -128,5 +128,6 @@ ADVICE = {
     "diag": "write (1 + x || group)",
     "dummy": "write I(column == 'level')",
     "interaction": "write a:b",
+    "strata": "pass strata='column' beside the formula",
     "us": "write (1 + x | group)",
 }

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import pandas as pd
 
@@ -86,6 +87,27 @@ def parse_right_side(text: str, prefix: str, rules: int = RULES) -> RightSide:
     if len(sides) != 2 or sides[0] or not sides[1]:
         raise InputError(f"A parameter's formula reads '~ terms', with one ~. Got {text!r}.")
     return replace(_read_right_side(sides[1], rules_of(rules)), prefix=prefix)
+
+
+def split_formulas(given: object) -> tuple[str, dict[str, str]]:
+    """From a list such as `["y ~ x", "sd ~ z"]`: the first, and `{"sd": "~ z"}`."""
+    texts: list[Any] = list(given) if isinstance(given, list | tuple) and given else [given]
+    for text in texts:
+        if not isinstance(text, str):
+            raise InputError(
+                f"The formula must be text such as 'y ~ x', not {type(text).__name__}."
+            )
+    further: dict[str, str] = {}
+    for text in texts[1:]:
+        name, _, terms = (part.strip() for part in text.partition("~"))
+        if not (name.isidentifier() and terms):
+            raise InputError(
+                f"A further formula reads 'parameter ~ terms', as 'sd ~ x'. Got {text!r}."
+            )
+        if name in further:
+            raise InputError(f"There are two formulas for {name!r}. Join their terms in one.")
+        further[name] = f"~ {terms}"
+    return texts[0], further
 
 
 def _read_right_side(tokens: Tokens, rules: Rules) -> RightSide:

@@ -95,7 +95,7 @@ class Planner:
         model = self.model
         is_condensed = model.family.is_conjugate and len(model.rows) > _ROWS_WORTH_CONDENSING
         pays = raw_size(model) <= _LARGEST_DIFFERENCED and not is_condensed
-        if not model.terms and (pays or self.is_forced):
+        if not (model.terms or model.family.has_baseline) and (pays or self.is_forced):
             space = Space(model, self._pilot.coordinates)
             density = PlainDensity(model, space.coordinates)
             yield Plan("plain", find_modes(space, density, self.start), [])

@@ -5,7 +5,7 @@ does, makes another mode, which may outweigh the first. So can the noise's, wher
 could fit every row.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -29,6 +29,7 @@ class _Block:
     covariance: Floats
     loads: Floats  # what each component's variance is multiplied by in a typical row
     peak: Floats  # each component's variance at its prior's peak; inf if it cannot vanish
+    is_apart: bool = False  # in a later predictor, so it trades no variance with the others
 
     @property
     def positions(self) -> range:
@@ -53,7 +54,7 @@ class Variances:
         self.model, self.center = model, theta
         terms = [self._of_term(term) for term in model.terms]
         self.blocks = terms + self._of_noise()
-        self.total_of_terms = sum(block.shares.sum() for block in terms)
+        self.total_of_terms = sum(block.shares.sum() for block in terms if not block.is_apart)
         # The pilot can be far too low for a term whose variance others could explain.
         noise_shares = [block.shares.sum() for block in self.blocks[len(terms) :]]
         self.least_share = _LEAST_SHARE * (self.total_of_terms + np.mean(noise_shares or 0))
@@ -78,7 +79,14 @@ class Variances:
             span = slice(span.start, span.start + 1)
         prior = hypers.joint.get(term.name) or hypers.entries[span.start].prior
         squares = np.bincount(rows.component.ravel(), rows.loading.ravel() ** 2, term.order)
-        return self._block(span, term.spread**2 * squares / len(rows.unit), prior and prior.mode)
+        loads = term.spread**2 * squares / len(self.model.rows)
+        is_apart = self.model.predictor_of(term) != self.model.family.predictors[0]
+        return replace(self._block(span, loads, prior and prior.mode), is_apart=is_apart)
+
+    def _raised(self, block: _Block, extra: float = 0.0) -> Floats:
+        if block.is_apart:
+            return np.maximum(block.shares, _LEAST_SHARE)
+        return np.maximum(block.shares + extra, self.least_share)
 
     def _of_noise(self) -> list[_Block]:
         """Only where it adds to η's variance."""
@@ -94,7 +102,7 @@ class Variances:
         ]
 
     def _collapsible(self, block: _Block) -> list[int]:
-        highest = np.maximum(block.shares, self.least_share) * np.exp(-_LEAST_DROP)
+        highest = self._raised(block) * np.exp(-_LEAST_DROP)
         far = compress(block.positions, block.peak * block.loads < highest)
         return [position for position in far if not self.model.hypers.entries[position].fixed]
 
@@ -102,14 +110,13 @@ class Variances:
         """Each variance that is left gains `extra` and all that vanished, so that a climb comes
         down on its mode from above. Then it is multiplied by `factor`."""
         strata = self.model.hypers.strata
-        for block in self.blocks:
+        for block in (block for block in self.blocks if not block.is_apart):
             is_noise = strata.start <= block.span.start < strata.stop
             lost = block.shares[[position in collapsed for position in block.positions]].sum()
             extra += lost / (strata.stop - strata.start if is_noise else 1)
         theta = self.center.copy()
         for block in self.blocks:
-            shares = factor * np.maximum(block.shares + extra, self.least_share)
-            theta[block.span] = block.theta(collapsed, shares)
+            theta[block.span] = block.theta(collapsed, factor * self._raised(block, extra))
         return self.model.hypers.with_fixed(theta)
 
     def collapsed_at(self, theta: Floats) -> Collapsed:

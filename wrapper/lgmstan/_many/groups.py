@@ -29,7 +29,7 @@ _ALIKE_FAILURES = 5
 
 
 def fit_many(
-    formula: str,
+    formula: str | Sequence[str],
     data: Data,
     by: str | Sequence[str],
     executor: Any = None,

@@ -1,5 +1,6 @@
 """Reads `fit`'s options once for all the fits."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
@@ -48,7 +49,7 @@ class Settings:
 
 @in_turn
 def read_call(
-    formula: str, table: pd.DataFrame, arguments: dict[str, Any], rules: int
+    formula: str | Sequence[str], table: pd.DataFrame, arguments: dict[str, Any], rules: int
 ) -> tuple[Spec, Settings]:
     """Arguments given as arrays become columns of `table`."""
     check_names(arguments)

@@ -35,7 +35,9 @@ def build_model(spec: Spec, table: pd.DataFrame, priors: dict[str, Any] | None =
 
     strata = Levels.of(observed, spec.strata) if spec.strata else None
     constants = read_constants(spec.likelihood, spec.hyper)
-    conditions = read_conditions(spec, observed, strata, constants)
+    none = np.empty(0, dtype=int)
+    like = Observations(none * 1.0, none * 1.0, none, len(strata) if strata else 1, None, constants)
+    conditions = read_conditions(spec, observed, strata, like)
     observations = with_responses(conditions, spec, read_response(spec, observed), observed)
 
     predictors, blocks = learn_predictors(spec, observed, source if kept.all() else source[kept])

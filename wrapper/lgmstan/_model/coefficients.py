@@ -66,6 +66,10 @@ def _of_predictor(
         scales = defaults.scales_of(parameter)
         mean, precision, contrast = scales.coefficients(design.has_intercept, given)
         separate = scales.separate_precisions() if chosen else precision
+    if family.has_baseline:
+        if 0 in chosen:
+            raise InputError("The baseline hazard stands for the intercept, and takes no prior.")
+        mean[0] = precision[0] = 0
     for position, (name, entry) in chosen.items():
         mean[position] = number(entry.get("mean", 0), f"The mean of {name!r}")
         precision[position] = _precision(entry, name, separate[position])

@@ -46,7 +46,9 @@ def refuse_flat_fields(model: Model) -> None:
     for flat, column in fields.items():
         if not column.any():
             raise _improper(f"No fitted row bears on {flat.name}", flat.cure)
-        if model.family.levels_off and (column.min() >= 0 or column.max() <= 0):
+        blocks = zip(model.predictors, model.family.split(column), strict=True)
+        has_tail = any(block.any() for name, block in blocks if name in model.family.flat_tails)
+        if (model.family.levels_off or has_tail) and (column.min() >= 0 or column.max() <= 0):
             cause = f"The {model.family.name} likelihood levels off as {flat.name} falls"
             raise _improper(cause, flat.cure)
 

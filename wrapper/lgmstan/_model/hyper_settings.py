@@ -95,6 +95,7 @@ def _setters(
     single = {entry.name: setter(position) for position, entry in enumerate(hypers.entries)}
     single |= {f"theta{position + 1}": setter(position) for position in range(hypers.family_size)}
     positions = range(hypers.strata.start, hypers.strata.stop)
+    strata = strata if positions else None  # those of a baseline hazard have no precisions
     labels = [str(label) for label in strata.labels] if strata else ["1"] * len(positions)
     for count, (position, label) in enumerate(zip(positions, labels, strict=True), start=1):
         is_ambiguous = label != str(count) and str(count) in labels
@@ -103,6 +104,8 @@ def _setters(
         single |= dict.fromkeys(("prec", "prec1", "theta1"), _refuse_noise)
     if strata:
         broad["prec"] = setter(*positions)
+    if gaps := [position for position, entry in enumerate(hypers.entries) if entry.kind == "gap"]:
+        broad["gap"] = setter(*gaps)
     if hypers.pooling:
         single["nu0"] = partial(_set_nu0, hypers)
     for term in terms:

@@ -1,6 +1,6 @@
 """The vector θ of a model, entry by entry, with the default priors."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -30,10 +30,12 @@ class Hyperparameter:
     initial_given: bool = False
     kind: str = ""  # its name in the table that declares it, such as "prec"
     documented: ScalarPrior | None = None  # the law that a bare `param` belongs to
+    weak: ScalarPrior | None = None  # for the prior check
 
     @classmethod
     def of(cls, name: str, spec: HyperSpec, prior: ScalarPrior | None) -> Self:
-        return cls(name, spec.transform, prior, spec.initial, kind=spec.name, documented=spec.prior)
+        entry = cls(name, spec.transform, prior, spec.initial, kind=spec.name.partition("[")[0])
+        return replace(entry, documented=spec.prior, weak=spec.weak_prior)
 
 
 @dataclass

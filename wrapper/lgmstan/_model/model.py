@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._columns import Levels
 from .._families import Family, Observations
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from .coefficients import CoefficientPriors
 from .hyperparameters import Hyperparameters
 from .predictor import Predictor
@@ -23,7 +24,7 @@ class Model:
     """A family, and a predictor for each parameter that it models.
 
     β holds the predictors' coefficients end to end, and `terms` their terms. Beyond the first
-    predictor, names begin with the parameter's, as in `sigma.Intercept`.
+    predictor, names begin with the parameter's, as in `sd.Intercept`.
     """
 
     spec: Spec
@@ -67,7 +68,17 @@ class Model:
         taken = {entry.name for entry in self.hypers.entries}
         taken |= {f"{term.name}.sd" for term in self.terms}
         taken |= {"nu0"} if self.hypers.pooling else set()
+        taken |= {"cut"} if self.family.is_ordinal else set()
         return tuple(f"`{name}`" if name in taken else name for name in self.design_names)
+
+    @cached_property
+    def has_flat_tail(self) -> Bools:
+        """The coefficients along which the likelihood levels off, whatever the data."""
+        tails = [name in self.family.flat_tails for name in self.predictors]
+        return np.repeat(tails, [len(one.design.names) for one in self.predictors.values()])
+
+    def predictor_of(self, term: Term) -> str:
+        return next(name for name, rows in self.blocks.items() if term.name in rows.terms)
 
     @cached_property
     def structured(self) -> tuple[Term, ...]:
@@ -96,14 +107,22 @@ class Model:
         """How the coefficients move with the family's first hyperparameter, if they do."""
         return self.family.drift(self.observations, self.rows.design)
 
-    def predictor_columns(self, terms: Sequence[Term]) -> tuple[str, ...]:
-        """The columns that η needs, where it has only these latent terms."""
-        predictors = (predictor.with_only(terms) for predictor in self.predictors.values())
-        return tuple(dict.fromkeys(name for predictor in predictors for name in predictor.columns))
+    def predictor_columns(self, terms: Sequence[Term], only: str | None = None) -> tuple[str, ...]:
+        """The columns that η needs, or `only` one predictor, with just these latent terms."""
+        used = (one for name, one in self.predictors.items() if only in (None, name))
+        return tuple(dict.fromkeys(name for one in used for name in one.with_only(terms).columns))
 
-    def rows_of(self, table: pd.DataFrame, terms: Sequence[Term]) -> Rows:
-        """Any table as the fitted rows were read, with only these latent terms."""
-        return Rows.stacked([one.with_only(terms).rows(table) for one in self.predictors.values()])
+    def rows_of(self, table: pd.DataFrame, terms: Sequence[Term], only: str | None = None) -> Rows:
+        """Any table as the fitted rows were read. Predictors that are not needed stay at 0."""
+        zeros = np.zeros(len(table))
+        return Rows.stacked(
+            [
+                one.with_only(terms).rows(table)
+                if only in (None, name)
+                else Rows(np.zeros((len(table), len(one.design.names))), zeros, {})
+                for name, one in self.predictors.items()
+            ]
+        )
 
     def family_theta(self, theta: Floats) -> Floats:
         return theta[..., : self.hypers.family_size]

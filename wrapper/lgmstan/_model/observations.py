@@ -1,6 +1,7 @@
 """Reads responses, strata and weights from a table, and checks them against the family."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,9 +39,32 @@ def has_response(spec: Spec, table: pd.DataFrame) -> Bools:
 
 def read_response(spec: Spec, table: pd.DataFrame, *, finite: bool = True) -> Floats:
     response, success = spec.parsed.response, success_level(spec, table)
+    if levels := _ordered_levels(spec, table):
+        return np.array(list(levels))[table[response.label].cat.codes]
     if success is None:
         return response.evaluate(table, finite=finite)
     return (table[response.label] == success).to_numpy(dtype=float, na_value=np.nan)
+
+
+def _ordered_levels(spec: Spec, table: pd.DataFrame) -> dict[float, object]:
+    """Of an ordinal response that is a factor, by their scores: rising numbers, or else ranks."""
+    name = spec.parsed.response.column
+    if not (name and spec.likelihood.is_ordinal and is_categorical(table, name)):
+        return {}
+    column = table[name].astype("category")
+    labels: list[Any] = list(map(plain_label, column.cat.categories))
+    are_whole = all(isinstance(label, int) for label in labels)
+    if are_whole and not column.cat.ordered:
+        return {}
+    if are_whole and labels == sorted(labels):
+        return {float(label): label for label in labels}
+    if not column.cat.ordered:
+        raise InputError(
+            f"The levels of {name!r} have no order: {listing(labels)}. Give them from the lowest "
+            f"up, as in pd.Categorical(data[{name!r}], categories=[...], ordered=True), or code "
+            "them as whole numbers."
+        )
+    return {float(rank): label for rank, label in enumerate(labels, start=1)}
 
 
 def success_level(spec: Spec, table: pd.DataFrame) -> object | None:
@@ -80,15 +104,14 @@ def _two_levels(spec: Spec, table: pd.DataFrame) -> list[object] | None:
 
 
 def read_conditions(
-    spec: Spec, table: pd.DataFrame, strata: Levels | None, constants: dict[str, int]
+    spec: Spec, table: pd.DataFrame, strata: Levels | None, like: Observations
 ) -> Observations:
     """The weights and strata of rows whose responses are yet to be seen."""
     weight = _weights(spec, table)
     stratum = np.zeros(len(table), dtype=int)
     if spec.strata and strata:
         stratum = strata.codes(table, spec.strata)
-    y = np.full(len(table), np.nan)
-    return Observations(y, weight, stratum, len(strata) if strata else 1, constants=constants)
+    return like.unseen(weight, stratum)
 
 
 def with_responses(
@@ -108,7 +131,7 @@ def with_responses(
         censoring = Censoring.checked(y, parts, labels, table.index)
     observations = replace(conditions, y=y, censoring=censoring)
     spec.likelihood.check_rows(observations, name, table.index)
-    return observations
+    return spec.likelihood.learnt(observations, _ordered_levels(spec, table))
 
 
 def _weights(spec: Spec, table: pd.DataFrame) -> Floats:

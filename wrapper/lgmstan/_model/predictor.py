@@ -84,7 +84,7 @@ def learn_predictors(
 
 
 def _require_distinct(names: Iterable[str], kind: str) -> None:
-    """A column such as `sigma.x` can take the name that x has in the predictor of sigma."""
+    """A column such as `sd.x` can take the name that x has in the predictor of sd."""
     for name, count in Counter(names).items():
         if count > 1:
             raise InputError(f"Two predictors have a {kind} named {name!r}. Rename the column.")

@@ -15,6 +15,8 @@ def draw_prior(
 ) -> tuple[Parameters, Floats | None]:
     """With the draws of ν₀, where strata are pooled."""
     prior = model.coefficients
+    if model.family.has_baseline:
+        raise InputError("The baseline hazard's prior is flat, so a Cox model has no prior draws.")
     if not prior.precision.all():
         flat = listing(model.coefficient_names[i] for i in np.flatnonzero(prior.precision == 0))
         raise InputError(

@@ -3,11 +3,12 @@
 import numpy as np
 
 from .._errors import InputError, listing
+from .._families.base import OpenEnds
 from .._priors.scalar import LogGamma, PcAlphaw
 from .._types import Bools
 from .flat_fields import refuse_flat_fields
 from .model import Model
-from .separation import separation_along
+from .separation import separation, separation_along
 
 
 def refuse_improper(model: Model) -> None:
@@ -18,6 +19,7 @@ def refuse_improper(model: Model) -> None:
     if model.hypers.strata.stop and not model.family.has_noise_floor:
         _refuse_vanishing_noise(model)
     _refuse_endless_shape(model)
+    _refuse_exact_rows(model)
 
 
 def _refuse_flat_priors(model: Model) -> None:
@@ -29,6 +31,11 @@ def _refuse_flat_priors(model: Model) -> None:
         raise InputError(
             f"The {model.family.name} likelihood levels off as the signal vanishes, so a flat "
             f"prior on {names[flat[0]]!r} has no proper posterior. Give it a positive prec."
+        )
+    if (tailed := flat[model.has_flat_tail[flat]]).size:
+        raise InputError(
+            f"The likelihood levels off along {names[tailed[0]]!r}, so a flat prior on it has no "
+            "proper posterior. Give it a positive prec."
         )
     # The directions of β that move one prior and no other.
     directions = np.linalg.inv(priors.contrast)
@@ -85,6 +92,24 @@ def _refuse_endless_shape(model: Model) -> None:
             "priors alpha can grow without bound, and no posterior exists. Pass priors='scaled', "
             "or fix alpha at 1 with hyper={'alpha': {'initial': 0, 'fixed': True}}."
         )
+
+
+def _refuse_exact_rows(model: Model) -> None:
+    """Where a formula lets the noise of exactly fitted rows vanish, only its prior stops that."""
+    family = model.family
+    for name in (name for name in family.sharpens if name in model.predictors):
+        mean, noise = model.blocks["mu"], model.predictors[name].design.names
+        y = family.split(family.rough_predictor(model.observations))[0] - mean.offset
+        left = y - y.mean() * model.predictor.design.has_intercept
+        basis = np.linalg.qr(mean.design)[0]
+        is_exact = np.abs(left - basis @ (basis.T @ left)) <= 1e-12 * np.abs(y).max()
+        cause = "The fixed effects leave no residual"
+        ends = OpenEnds(is_exact, np.zeros_like(is_exact), cause)
+        if found := separation(model, ends, model.blocks[name].design, noise):
+            raise InputError(
+                f"{found.cause}, so nothing bounds {name} there. Drop those rows, or take that "
+                f"term out of the formula for {name}."
+            )
 
 
 def _constant_strata(model: Model) -> Bools:

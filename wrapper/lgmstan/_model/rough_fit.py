@@ -1,7 +1,7 @@
 """What the fixed effects alone make of the data. Scaled priors take their sizes from it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Self
 
@@ -35,7 +35,7 @@ class RoughFit:
     # Of each row's likelihood in η, up to a common factor.
     score: Floats
     information: Floats
-    shape_prior: ScalarPrior | None = None
+    shape_priors: dict[str, ScalarPrior] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -99,7 +99,7 @@ class RoughFit:
             rough - basis @ (basis.T @ rough),
             sizes,
             *events.expansion(eta)[1:],
-            events.shape_prior,
+            events.shape_priors,
         )
 
 

@@ -59,7 +59,7 @@ class Scales:
         noise = loudest = math.nan
         if any(hyper.name == "prec" for hyper in family.hypers(observations)):
             noise = loudest = family.noise_scale(observations, fit.residuals)
-        if observations.strata > 1:
+        if observations.strata > 1 and family.is_stratified:
             squares = observations.stratum_totals(observations.weight * fit.residuals**2)
             loudest = math.sqrt(np.max(squares / observations.stratum_sizes))
         spread = max(fit.spread or left, least)
@@ -75,9 +75,8 @@ class Scales:
         return replace(self, **{name: factor * getattr(self, name) for name in sizes})
 
     def of_family(self, hyper: HyperSpec) -> ScalarPrior:
-        return (
-            self.fit.shape_prior or hyper.scaled_prior or weak_precision_prior(self.loudest_noise)
-        )
+        prior = self.fit.shape_priors.get(hyper.name, hyper.scaled_prior)
+        return prior or weak_precision_prior(self.loudest_noise)
 
     def of_term(self, term: Term, hyper: HyperSpec) -> ScalarPrior:
         """Of a term with one component."""

@@ -31,6 +31,7 @@ class Separation:
 def separation_warning(model: Model) -> str | None:
     """Unless the user has chosen the priors that decide the answer."""
     found = separation_along(model, model.rows.design, model.coefficient_names)
+    found = found or _by_rank(model)
     if found is None or model.coefficients.given[found.positions].all():
         return None
     names = listing(model.coefficient_names[position] for position in found.positions)
@@ -46,17 +47,45 @@ def separation_along(model: Model, columns: Floats, names: Sequence[str]) -> Sep
     family = model.family
     for predictor, block in zip(family.predictors, family.split(columns.T), strict=True):
         ends = family.open_ends(model.observations, predictor)
-        if ends and block.size and (found := _separation(model, ends, block.T, names)):
+        if ends and block.size and (found := separation(model, ends, block.T, names)):
             return found
     return None
 
 
-def _separation(
+def _by_rank(model: Model) -> Separation | None:
+    """Where free cutpoints, or a free baseline hazard, let the rows' order do the separating."""
+    ranking, names = model.family.ranking(model.observations), model.coefficient_names
+    if not ranking:
+        return None
+    columns = ranking.contrasts(model.rows.design)
+    rises = np.ones(len(columns), dtype=bool)
+    found = separation(model, OpenEnds(~rises, rises, ""), columns, [""] * columns.shape[1])
+    if not found or not (positions := np.intersect1d(found.positions, range(1, len(names)))).size:
+        return None
+    return Separation(ranking.cause.format(listing(names[at] for at in positions)), positions)
+
+
+def _unseen(ends: OpenEnds, columns: Floats, names: Sequence[str]) -> Separation | None:
+    """Directions that move only rows which are open at both ends."""
+    is_silent, used = ends.above & ends.below, np.flatnonzero(columns.any(axis=0))
+    if not is_silent.any():
+        return None
+    scaled = columns[:, used] / np.linalg.norm(columns[:, used], axis=0)
+    basis, triangle = np.linalg.qr(scaled)
+    moves = np.linalg.lstsq(triangle, _null_space(basis[~is_silent]))[0]
+    positions = used[np.abs(moves).max(axis=1, initial=0) > 1e-6]
+    if not positions.size:
+        return None
+    rows = listing(names[position] for position in positions)
+    return Separation(f"{ends.all_both} in the rows set apart by {rows}", positions)
+
+
+def separation(
     model: Model, ends: OpenEnds, columns: Floats, names: Sequence[str]
 ) -> Separation | None:
     side, tells = ends.above.astype(int) - ends.below, ~(ends.above & ends.below)
-    if not side.any():
-        return None
+    if (found := _unseen(ends, columns, names)) or not side.any():
+        return found
     side, design = side[tells], columns[tells]
     design = design / np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
     basis, sizes, axes = np.linalg.svd(design, full_matrices=False)

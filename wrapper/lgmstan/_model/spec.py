@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._arguments import flag, plain, settings
-from .._errors import InputError, require_choice
-from .._families import Family, family_named
+from .._arguments import flag, plain, settings, whole
+from .._errors import InputError, listing, require_choice
+from .._families import FAMILIES, Family, family_named
 from .._formula import (
     RULES,
     Expression,
@@ -34,6 +34,7 @@ class Spec:
     se: str | None = None
     trials: str | None = None
     link: str | None = None
+    variant: int | None = None
     graphs: dict[str, Any] | None = field(default=None, repr=False)
     pool_strata: bool = False
     hyper: dict[str, Any] = field(default_factory=dict)
@@ -56,18 +57,26 @@ class Spec:
             if getattr(self, name) not in (None, expression.label):
                 raise InputError(f"The formula and {name}= name different columns. Give one.")
             object.__setattr__(self, name, expression.label)
-        if self._linked_family is family_named(self.family):  # naming the only link changes nothing
-            object.__setattr__(self, "link", None)
+        family = family_named(self.family)
+        object.__setattr__(self, "family", family.name)
+        if self.link is not None and family.with_link(self.link) is family:
+            object.__setattr__(self, "link", None)  # naming the only link changes nothing
+        if self.variant is not None:
+            is_default = family.with_variant(whole(self.variant, "variant", 0, 1)) is family
+            object.__setattr__(self, "variant", None if is_default else 1)
         self._check_against(self.likelihood)
 
     @property
     def likelihood(self) -> Family:
-        return self._linked_family.with_predictors(self.formulas)
+        family = family_named(self.family)
+        family = family if self.link is None else family.with_link(self.link)
+        family = family if self.variant is None else family.with_variant(self.variant)
+        return family.with_predictors(self.formulas)
 
     @property
-    def _linked_family(self) -> Family:
-        family = family_named(self.family)
-        return family if self.link is None else family.with_link(self.link)
+    def all_formulas(self) -> list[str]:
+        """As `fit` takes them."""
+        return [self.formula, *(f"{name} {text}" for name, text in self.formulas.items())]
 
     @property
     def parsed(self) -> Formula:
@@ -75,11 +84,12 @@ class Spec:
 
     @property
     def right_sides(self) -> dict[str, RightSide]:
-        """Of each of the family's predictors. One with no formula is an intercept."""
+        """Of each of the family's predictors."""
         first, *further = self.likelihood.predictors
-        return {first: self.parsed} | {
-            name: parse_right_side(self.formulas.get(name, "~ 1"), f"{name}.", self.rules)
-            for name in further
+        # Cutpoints or a baseline hazard need the intercept, whether or not it is written.
+        main = parse_formula(self.formula + " + 1" * self.likelihood.hides_intercept, self.rules)
+        return {first: main} | {
+            name: parse_right_side(self.formulas[name], f"{name}.", self.rules) for name in further
         }
 
     @property
@@ -124,14 +134,20 @@ class Spec:
     def _check_against(self, family: Family) -> None:
         if self.weights and self.scale:
             raise InputError("weights and scale are two names for one thing. Pass only one.")
-        accepted = family.weight_arguments + (("strata",) if family.is_stratified else ())
+        if "sd" in self.formulas and (self.strata or self.se):
+            raise InputError(
+                "A formula for sd takes the place of strata and se. Write them in it, as in "
+                "'sd ~ site' or 'sd ~ offset(log(se))'."
+            )
+        has_strata = family.is_stratified or family.has_baseline
+        accepted = family.weight_arguments + (("strata",) if has_strata else ())
         for argument in COLUMN_ARGUMENTS:
             if getattr(self, argument) is not None and argument not in accepted:
                 others = f" It takes {', '.join(accepted)}." if accepted else ""
                 raise InputError(f"The {family.name} family takes no {argument}.{others}")
         if self.se and (self.weights or self.scale or self.strata):
             raise InputError("se gives each row's sd outright, so it takes no weights or strata.")
-        if self.pool_strata and self.strata is None:
+        if self.pool_strata and not (self.strata and family.is_stratified):
             raise InputError("pool_strata=True needs strata, and a family that takes them.")
         if self.zeros != "error" and not family.has_zeros_rule:
             raise InputError(f"zeros={self.zeros!r} is for the fmri family, not {family.name}.")
@@ -153,4 +169,5 @@ class Spec:
         if family.is_censored and not self.parsed.censoring:
             raise InputError(f"The {family.name} family needs surv(time, event) as its response.")
         if self.parsed.censoring and not family.is_censored:
-            raise InputError("A surv(...) response needs family='fmrisurv' or 'weibullsurv'.")
+            able = (name for name, other in FAMILIES.items() if other.is_censored)
+            raise InputError(f"A surv(...) response needs one of the families {listing(able)}.")

@@ -9,6 +9,7 @@ from .effects import effects_figure
 from .groups import groups_figure, shrinkage_figure
 from .predictive import predictive_figure
 from .prior import prior_figure
+from .survival import survival_figure
 from .trace import trace_figure
 
 _KINDS = {
@@ -18,6 +19,7 @@ _KINDS = {
     "correlation": correlation_figure,
     "effects": effects_figure,
     "predictive": predictive_figure,
+    "survival": survival_figure,
     "trace": trace_figure,
 }
 

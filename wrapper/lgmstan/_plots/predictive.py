@@ -72,7 +72,7 @@ def predictive_figure(run: Run, term: str | None) -> Figure:
     if term is not None:
         raise InputError("The predictive check is of the whole model, so it takes no term.")
     model, rng = run.posterior.model, generator(run.posterior.seed, Stream.NEW_RESPONSES)
-    censoring, are_counts = model.observations.censoring, model.family.is_count
+    censoring, are_counts = model.observations.censoring, model.family.is_discrete
     name, note = style.shortened(model.spec.parsed.response.label, 30), ""
     name = f"successes of {name}" if model.spec.is_proportion else name
     if censoring:

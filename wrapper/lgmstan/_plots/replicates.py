@@ -15,9 +15,9 @@ MOST_CENSORED_ROWS = 5000
 def _predictors(posterior: Posterior, rows: Rows) -> Iterator[tuple[Floats, Floats]]:
     """η and the family's θ, one draw at a time."""
     model, parameters = posterior.model, posterior.parameters
-    for draw, (beta, theta) in enumerate(zip(parameters.beta, parameters.theta, strict=True)):
+    for draw, (beta, theta) in enumerate(zip(parameters.beta, posterior.family_theta, strict=True)):
         effects = {term.name: posterior.effects(term)[draw] for term in model.terms}
-        yield rows.predictor(beta, effects), model.family_theta(theta)
+        yield rows.predictor(beta, effects), theta
 
 
 def replicated_responses(posterior: Posterior, rng: np.random.Generator) -> Iterator[Floats]:

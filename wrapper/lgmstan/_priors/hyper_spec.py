@@ -15,6 +15,7 @@ class HyperSpec:
     prior: ScalarPrior
     initial: float
     scaled_prior: ScalarPrior | None = None  # None: a precision, scaled to the residuals
+    weak_prior: ScalarPrior | None = None  # for the prior check. None: the scaled one, or wider
 
 
 @dataclass(frozen=True)

@@ -28,8 +28,8 @@ def printable(text: object) -> str:
 def _heading(run: Run) -> list[str]:
     model, options, record = run.posterior.model, run.options, run.record
     link = f" ({model.spec.link})" if model.spec.link else ""
-    title = f"{model.family.name}{link}: {model.spec.formula}"
-    title += "".join(f", {name} {formula}" for name, formula in model.spec.formulas.items())
+    link += " (variant 1)" * bool(model.spec.variant)
+    title = f"{model.family.name}{link}: {', '.join(model.spec.all_formulas)}"
     if (success := success_level(model.spec, model.source)) is not None:
         title += f", where a success is {success!r}"
     if call := model.spec.hierarchical:

@@ -52,7 +52,7 @@ def _require_comparable(models: Mapping[str, Model]) -> None:
         trials = [model.observations.weight for model in (first, other) if _has_trials(model)]
         if len(trials) == 2 and (trials[0] != trials[1]).any():
             raise InputError(f"{first_name!r} and {name!r} were fitted to different trials.")
-        if first.family.is_count != other.family.is_count:
+        if first.family.is_discrete != other.family.is_discrete:
             raise InputError(
                 f"One of {first_name!r} and {name!r} gives probabilities of counts and the other "
                 "densities, which cannot be compared."

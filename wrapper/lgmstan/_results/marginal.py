@@ -22,7 +22,15 @@ from .._types import Floats, Ints
 from . import grid
 from .estimates import Layout
 from .nesting import Nesting
-from .prediction import Outcome, Target, link, unit_conditions
+from .prediction import (
+    Outcome,
+    Target,
+    chosen_predictor,
+    link,
+    parameter_of,
+    predictor_of,
+    unit_conditions,
+)
 from .randomness import Randomness
 from .selection import selected_terms
 
@@ -55,18 +63,21 @@ class Question:
     over: str
     kind: str
     terms: tuple[Term, ...]
+    only: str | None  # the predictor, where the means are not of the response
 
     @classmethod
     def of(
         cls,
         model: Model,
         factor: str | Sequence[str],
+        *,
         by: str | Sequence[str] | None,
         at: Mapping[str, Any] | None,
         over: str,
         kind: str,
         terms: str | Sequence[str] | None,
         groups: bool,
+        parameter: str | None,
     ) -> Self:
         require_choice("over setting", over, ("grid", "data"))
         require_choice("kind of mean", kind, ("mean", "link"))
@@ -80,16 +91,17 @@ class Question:
         )
         if terms is None and groups and over == "grid":
             used = tuple(term for term in used if chosen.issuperset(term.spec.groups))
-        columns = model.predictor_columns(used)
+        only = chosen_predictor(model, kind, parameter)
+        columns = model.predictor_columns(used, only)
         for name in named:
             if name not in columns:
-                if name in model.predictor_columns(model.terms):
+                if name in (known := model.predictor_columns(model.terms, only)):
                     raise InputError(
                         f"{name!r} enters only through latent terms that are left out. Name their "
                         "other groups in by=, or the terms in terms=."
                     )
-                raise unknown("column in the predictor", name, model.spec.predictor_columns)
-        return cls(factors, within, grid.read_at(model, at, columns), over, kind, used)
+                raise unknown("column in the predictor", name, known)
+        return cls(factors, within, grid.read_at(model, at, columns), over, kind, used, only)
 
 
 def _names(given: object, argument: str) -> tuple[str, ...]:
@@ -109,7 +121,7 @@ def _grids(
         return lambda cell: (cell.merge(rows, how="cross"), weights)
     averaged = {
         name: others[name] if name in others else grid.averaged_values(model, name)
-        for name in model.predictor_columns(question.terms)
+        for name in model.predictor_columns(question.terms, question.only)
         if name not in named
     }
     return lambda cell: grid.reference_grid(
@@ -123,9 +135,11 @@ def _joint_means(posterior: Posterior, question: Question, grids: Sequence[Grid]
     family, table = posterior.model.family, pd.concat(tables, ignore_index=True)
     cells = np.repeat(np.arange(len(grids)), [len(rows) for rows in tables])
     by_row = question.kind == "mean" and question.over == "data"
-    conditioned = by_row and family.mean_needs_weight
-    randomness = Randomness.of(posterior)
-    target = Target.of(posterior, table, question.terms, randomness, conditioned=conditioned)
+    only, randomness = question.only, Randomness.of(posterior)
+    conditioned = by_row and family.mean_needs_weight and not only
+    target = Target.of(
+        posterior, table, question.terms, randomness, conditioned=conditioned, only=only
+    )
     if question.over == "grid" and (unseen := next(target.unseen_groups(), None)):
         raise InputError(f"The data has no such group of {unseen[0].name!r}.")
 
@@ -136,8 +150,11 @@ def _joint_means(posterior: Posterior, question: Question, grids: Sequence[Grid]
                 totals[cell] += (weights[positions] * (cells[positions] == cell)) @ values
         return totals
 
-    if by_row or question.kind == "link":
-        return averaged(family.mean if by_row else link(posterior.model))
+    if by_row:
+        return averaged(parameter_of(posterior, only) if only else family.mean)
+    if only:
+        eta = averaged(predictor_of(posterior, only))
+        return eta if question.kind == "link" else family.link_of(only).from_theta(eta)
     blocks = range(len(family.predictors))
     etas = np.stack([averaged(link(posterior.model, block)) for block in blocks], axis=-1)
     return np.array([_transformed(posterior, *pair) for pair in zip(etas, tables, strict=True)])
@@ -151,7 +168,7 @@ def _transformed(posterior: Posterior, eta: Floats, rows: pd.DataFrame) -> Float
     if model.family.mean_needs_weight and model.strata and name and name in rows:
         strata = np.unique(model.strata.codes(rows, name))
     conditions = replace(unit_conditions(model, len(strata)), stratum=strata)
-    theta = model.family_theta(posterior.parameters.theta)
+    theta = posterior.family_theta
     with np.errstate(over="ignore"):
         return model.family.mean(conditions, eta.repeat(len(strata), axis=1), theta).mean(axis=1)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,8 @@ from .._arguments import numbers, plain
 from .._columns import Levels
 from .._draws.posterior import Posterior
 from .._errors import DataWarning, InputError, listing, require_choice, warn
-from .._families import FAMILIES, CensorableFamily, Observations
+from .._families import FAMILIES, CensorableFamily, Family, Observations
+from .._families.ordinal import Ordinal, categories_of
 from .._limits import STORED_DRAWS
 from .._model import Model, Rows, Spec, Term
 from .._model.observations import read_conditions
@@ -22,7 +24,7 @@ from .._types import Floats, Ints
 from .estimates import Layout
 from .randomness import Randomness
 
-KINDS = ("mean", "link", "observation")
+KINDS = ("mean", "link", "observation", "probability", "median")
 
 # From some rows' conditions, their η and the family's θ, to draws by rows.
 Outcome = Callable[[Observations, Floats, Floats], Floats]
@@ -30,9 +32,7 @@ Outcome = Callable[[Observations, Floats, Floats], Floats]
 
 def unit_conditions(model: Model, count: int) -> Observations:
     """Rows of weight 1, for an outcome that does not depend on the weights or the strata."""
-    fitted = model.observations
-    y, stratum = np.full(count, np.nan), np.zeros(count, int)
-    return Observations(y, np.ones(count), stratum, fitted.strata, constants=fitted.constants)
+    return model.observations.unseen(np.ones(count), np.zeros(count, int))
 
 
 def _with_conditions(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
@@ -88,28 +88,32 @@ class Target:
         randomness: Randomness,
         *,
         conditioned: bool,
+        only: str | None = None,
     ) -> Self:
-        """Strata and weights are asked for only where the outcome is `conditioned` on them."""
+        """Strata and weights are asked for only where the outcome is `conditioned` on them.
+
+        An outcome that reads `only` one predictor needs no other's columns.
+        """
         model, spec = posterior.model, posterior.model.spec
+        terms = [term for term in terms if only in (None, model.predictor_of(term))]
         conditions = spec.observation_columns if conditioned else ()
         if conditioned:
             table = _with_conditions(spec, table)
-        table = select(table, (*model.predictor_columns(terms), *conditions))
+        table = select(table, (*model.predictor_columns(terms, only), *conditions))
         is_complete = complete_rows(table, table.columns, "get no prediction")
         if not is_complete.any():
             raise InputError("There is no complete row to predict.")
         complete = table[is_complete]
         observations = unit_conditions(model, len(complete))
         if conditioned:
-            observations = read_conditions(spec, complete, model.strata, observations.constants)
-        rows = model.rows_of(complete, terms)
+            observations = read_conditions(spec, complete, model.strata, observations)
+        rows = model.rows_of(complete, terms, only)
         effects = {t.name: _effects(posterior, t, complete, rows, randomness) for t in terms}
         return cls(posterior, table.index, np.flatnonzero(is_complete), rows, observations, effects)
 
     def chunks(self, outcome: Outcome) -> Iterator[tuple[Ints, Floats]]:
         """Positions in the index, and their draws: rows by draws."""
-        parameters = self.posterior.parameters
-        theta = self.posterior.model.family_theta(parameters.theta)
+        parameters, theta = self.posterior.parameters, self.posterior.family_theta
         for part in chunks(len(self.rows), len(self.posterior)):
             eta = self.rows.take(part).predictor(parameters.beta, self.effects)
             with np.errstate(over="ignore"):
@@ -162,6 +166,29 @@ def link(model: Model, block: int = 0) -> Outcome:
     return lambda _, eta, __: model.family.split(eta)[block]
 
 
+def chosen_predictor(model: Model, kind: str, parameter: str | None) -> str | None:
+    """The one predictor that this prediction reads, or None if it reads them all."""
+    if parameter is None:
+        return model.family.predictors[0] if kind == "link" else None
+    if isinstance(parameter, str) and parameter in model.family.optional.keys() - model.predictors:
+        raise InputError(f"This fit has no formula for {parameter!r}, so see its summary.")
+    require_choice("parameter", parameter, model.family.predictors)
+    require_choice("kind of prediction for a parameter", kind, ("mean", "link"))
+    return parameter
+
+
+def predictor_of(posterior: Posterior, name: str) -> Outcome:
+    """Its η as users know it, without an intercept that cutpoints or a baseline stand for."""
+    family = posterior.model.family
+    hidden = posterior.parameters.beta[:, :1] if family.hides_intercept else 0.0
+    return lambda _, eta, __: family.split(eta)[family.predictors.index(name)] - hidden
+
+
+def parameter_of(posterior: Posterior, name: str) -> Outcome:
+    family, eta = posterior.model.family, predictor_of(posterior, name)
+    return lambda *arguments: family.link_of(name).from_theta(eta(*arguments))
+
+
 def new_responses(model: Model, rng: np.random.Generator) -> Outcome:
     return lambda observations, eta, theta: model.family.simulate(rng, observations, eta, theta)
 
@@ -169,21 +196,51 @@ def new_responses(model: Model, rng: np.random.Generator) -> Outcome:
 def prediction_table(
     posterior: Posterior,
     new: pd.DataFrame | None,
-    kind: str,
     terms: Sequence[Term],
-    seed: int | None,
     layout: Layout,
+    *,
+    kind: str,
+    parameter: str | None,
+    seed: int | None,
 ) -> pd.DataFrame:
     require_choice("kind of prediction", kind, KINDS)
     model, randomness = posterior.model, Randomness.of(posterior, seed)
-    outcome: Outcome = link(model) if kind == "link" else model.family.mean
-    if kind == "observation":
+    family, only = model.family, chosen_predictor(model, kind, parameter)
+    if kind == "probability" and not family.is_ordinal:
+        raise InputError(f"kind='probability' is for the ordinal family, not {family.name}.")
+    outcome: Outcome = _censorable(family, "Medians").median if kind == "median" else family.mean
+    if only:
+        outcome = (predictor_of if kind == "link" else parameter_of)(posterior, only)
+    elif kind == "observation":
         outcome = new_responses(model, randomness.for_rows(new))
     table = model.source.iloc[model.kept] if new is None else new
-    conditioned = kind == "observation" or (kind == "mean" and model.family.mean_needs_weight)
-    target = Target.of(posterior, table, terms, randomness, conditioned=conditioned)
+    conditioned = kind == "observation" or (family.mean_needs_weight and not only)
+    target = Target.of(posterior, table, terms, randomness, conditioned=conditioned, only=only)
     target.report_unseen_groups()
+    if kind == "probability" and isinstance(family, Ordinal):
+        labels = enumerate(categories_of(model.observations).labels)
+        outcomes = [(label, partial(family.probability, code=code)) for code, label in labels]
+        return _by_row_and("category", outcomes, target, layout)
     return target.table(outcome, layout)
+
+
+def _by_row_and(
+    level: str, outcomes: Sequence[tuple[object, Outcome]], target: Target, layout: Layout
+) -> pd.DataFrame:
+    """One table, with a further level in its index."""
+    if layout.probabilities is None:
+        STORED_DRAWS.check(len(outcomes) * len(target.index) * len(target.posterior))
+    tables = [target.table(outcome, layout) for _, outcome in outcomes]
+    place = np.arange(len(tables) * len(target.index)).reshape(len(tables), -1).T.ravel()
+    labels = pd.Index([label for label, _ in outcomes], name=level)
+    return pd.concat(tables).iloc[place].set_index(labels[place // len(target.index)], append=True)
+
+
+def _censorable(family: Family, what: str) -> CensorableFamily:
+    if not isinstance(family, CensorableFamily):
+        able = [name for name, family in FAMILIES.items() if isinstance(family, CensorableFamily)]
+        raise InputError(f"{what} are for {', '.join(able)}, not {family.name}.")
+    return family
 
 
 def survival_table(
@@ -194,10 +251,7 @@ def survival_table(
     seed: int | None,
     layout: Layout,
 ) -> pd.DataFrame:
-    family = posterior.model.family
-    if not isinstance(family, CensorableFamily):
-        able = [name for name, family in FAMILIES.items() if isinstance(family, CensorableFamily)]
-        raise InputError(f"Survival curves are for {', '.join(able)}, not {family.name}.")
+    family = _censorable(posterior.model.family, "Survival curves")
     grid = numbers(plain(times), "times")
     if not grid or min(grid) < 0:
         raise InputError("times must hold at least one time, and none below 0.")
@@ -207,6 +261,8 @@ def survival_table(
     def surviving(time: float) -> Outcome:
         return lambda rows, eta, theta: np.exp(family.log_survival(rows, eta, theta, time))
 
-    curves = [target.table(surviving(time), layout).assign(time=time) for time in grid]
-    by_row = np.arange(len(grid) * len(table)).reshape(len(grid), -1).T.ravel()
-    return pd.concat(curves).iloc[by_row].set_index("time", append=True)
+    if baseline := target.observations.baseline:
+        last = baseline.end[baseline.last[target.observations.stratum]].min()
+        if max(grid) > last:
+            warn(DataWarning(f"Follow-up ends at {last:g}. A Cox model's curve is empty past it."))
+    return _by_row_and("time", [(time, surviving(time)) for time in grid], target, layout)

@@ -22,6 +22,11 @@ def _coefficients(model: Model) -> Iterator[_Row]:
     intercepts = {design.names[0] for design in designs if design.has_intercept}
     for position, name in enumerate(model.coefficient_names):
         param, on = [float(priors.mean[position]), float(priors.precision[position])], name
+        if not position and model.family.has_baseline:
+            yield "baseline", "flat", [], "the log hazard in each interval"
+            continue
+        if not position and (categories := model.observations.categories):
+            on = f"-cut[{categories.cut_labels[categories.anchor]}]"
         if np.count_nonzero(priors.contrast[position]) > 1:
             on += _basis_note(is_intercept=name in intercepts)
         yield (name, "normal", param, on) if param[1] else (name, "flat", [], on)

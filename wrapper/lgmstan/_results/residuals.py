@@ -94,23 +94,19 @@ def r2_table(run: Run, terms: Sequence[Term], probabilities: tuple[float, ...]) 
     Where the data do not show them, the model's own variance stands in.
     """
     posterior = run.posterior
-    model, parameters = posterior.model, posterior.parameters
+    model = posterior.model
     family, observations = model.family, model.observations
     has_residuals = not run.options.prior_only and _is_whole(observations).all()
 
-    def predictor(part: slice, used: Sequence[Term]) -> Floats:
-        effects = {term.name: posterior.effects(term)[part] for term in used}
-        return model.rows.predictor(parameters.beta[part], effects)
-
     shares = np.empty(len(posterior))
     for part in chunks(len(posterior), len(model.rows)):
-        theta = model.family_theta(parameters.theta[part])
+        theta = posterior.family_theta[part]
         with np.errstate(all="ignore"):  # a vague prior's draws can be huge
-            expected = family.expected(observations, predictor(part, terms), theta)
+            expected = family.expected(observations, posterior.predictor(part, terms), theta)
             if has_residuals:
                 unexplained = np.var(observations.y - expected, axis=1)
             else:
-                eta = predictor(part, model.terms)
+                eta = posterior.predictor(part)
                 left_out = family.expected(observations, eta, theta) - expected
                 noise = family.variance(observations, eta, theta)
                 unexplained = np.var(left_out, axis=1) + np.mean(noise, axis=-1)

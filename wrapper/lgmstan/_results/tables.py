@@ -86,7 +86,7 @@ def group_means(posterior: Posterior, term: Term) -> pd.DataFrame:
             others = {t.name: posterior.effects(t)[part] for t in model.terms if t is not term}
             without = model.rows.predictor(beta[part], others)
             within = without + model.rows.terms[term.name].contribution(effects[part])
-            theta = model.family_theta(posterior.parameters.theta[part])
+            theta = posterior.family_theta[part]
             means = family.mean(observations, within, theta)
             by_group[part] = [np.bincount(unit, share * mean, term.units) for mean in means]
             totals = family.mean(observations, without, theta).sum(axis=0)

@@ -34,6 +34,8 @@ def log_densities(model: Model, draws: Parameters) -> dict[str, Floats]:
 
 def _coefficients(model: Model, beta: Floats) -> Iterator[Subject]:
     for position, key in enumerate(model.coefficient_names):
+        if model.family.has_baseline and not position:
+            continue
         name, setting = key, f"fixed[{key!r}]"
         if model.spec.hierarchical:
             name, setting = "mu", "mu0 and gamma0_sq"

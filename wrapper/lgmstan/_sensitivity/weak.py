@@ -12,7 +12,7 @@ from .._model.defaults import Defaults
 from .._model.hyperparameters import Hyperparameters
 from .._model.propriety import refuse_improper
 from .._priors.lkj import Lkj
-from .._priors.scalar import HalfCauchy, Normal, PcMgamma, PcPrec, ScalarPrior
+from .._priors.scalar import HalfCauchy, Normal, PcPrec, ScalarPrior
 from .._types import Floats
 from .term_sds import term_sds
 
@@ -22,7 +22,6 @@ _WIDTH = 4.0
 _FLATTENING = 1e-8
 # A log precision with a smaller posterior sd is set by the data: scaled priors give it 2.6.
 _PINNED = 0.5
-_SHAPES = {"size": PcMgamma(0.01), "alpha": Normal(0, 30**-2)}
 
 
 def weakened(model: Model, theta: Floats, *, keep_given: bool = False) -> Model:
@@ -41,6 +40,7 @@ def weakened(model: Model, theta: Floats, *, keep_given: bool = False) -> Model:
     }
     wide = coefficient_priors(model.predictors, kept, defaults)
     changed = replace(model, coefficients=wide, hypers=_hypers(model, theta, defaults, keep_given))
+    is_kept = is_kept | model.has_flat_tail
     flat = replace(wide, precision=wide.precision * is_kept)
     try:
         refuse_improper(replace(changed, coefficients=flat))
@@ -94,7 +94,7 @@ def _weak_prior(entry: Hyperparameter, seen: float) -> ScalarPrior | None:
     if entry.kind == "rho" and isinstance(entry.prior, Normal):
         # As wide as Jeffreys' arcsine law. A wider one is a spike at ρ = 1, and not weak.
         return replace(entry.prior, precision=math.pi**-2)
-    return _SHAPES.get(entry.kind) or (entry.prior and _long_tailed(entry.prior, seen))
+    return entry.weak or (entry.prior and _long_tailed(entry.prior, seen))
 
 
 def _long_tailed(prior: ScalarPrior, seen: float) -> ScalarPrior:

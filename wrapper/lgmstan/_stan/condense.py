@@ -25,8 +25,8 @@ def condense(model: Model, *, merge_units: bool) -> Condensed:
     model = replace(model, observations=model.family.normal_observations(model.observations))
     rows, observations, term = model.rows, model.observations, model.integrated
     copies = np.ones(term.units if term else 0)
-    if model.family.is_additive:
-        return Condensed(*_add_equal_rows(rows, observations), copies)
+    if model.family.is_additive or model.family.is_ordinal:
+        return Condensed(*_add_equal_rows(rows, observations, model.family.is_additive), copies)
     if model.family.is_conjugate and not model.sampled:
         return _rotate(model, term, merge_units)
     if term:
@@ -35,12 +35,16 @@ def condense(model: Model, *, merge_units: bool) -> Condensed:
     return Condensed(rows, observations, copies)
 
 
-def _add_equal_rows(rows: Rows, observations: Observations) -> tuple[Rows, Observations]:
-    kind = distinct_rows([rows.offset, *rows.design.T], rows.terms)
+def _add_equal_rows(
+    rows: Rows, observations: Observations, adds: bool
+) -> tuple[Rows, Observations]:
+    """Unless it `adds` their responses too, those must agree."""
+    kind = distinct_rows([rows.offset, *rows.design.T, observations.y * (not adds)], rows.terms)
     if kind.max() + 1 == len(kind):
         return rows, observations
     first = np.unique(kind, return_index=True)[1]
-    y, weight = np.bincount(kind, observations.y), np.bincount(kind, observations.weight)
+    y = np.bincount(kind, observations.y) if adds else observations.y[first]
+    weight = np.bincount(kind, observations.weight)
     return rows.take(first), replace(observations.take(first), y=y, weight=weight)
 
 
