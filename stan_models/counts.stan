@@ -6,13 +6,18 @@
 functions {
   #include functions/common.stan
   #include functions/stirling.stan
-  #include functions/tally.stan
 }
 data {
   #include predictor/data.stan
   int<lower=1, upper=N> R;            // the rows in each block
-  vector<lower=0>[R] y;               // real, so that counts may pass 2^31
+  // A row may stand for several with one eta and exposure, whose counts are all 0 or all positive.
+  // If the size has a formula, their counts must be equal.
+  vector<lower=1>[R] copies;
+  vector<lower=0>[R] y;               // their total. It is real, so that counts may pass 2^31
   vector<lower=0>[R] exposure;
+  int<lower=1> V;
+  vector<lower=0>[V] count_value;     // the different counts
+  vector<lower=0>[V] count_times;     // and how often each occurs
   int<lower=0, upper=2> zero_law;     // 0 the count's own, 1 inflated, 2 hurdle
   int<lower=0, upper=2> size_source;  // 0 none (Poisson), 1 theta, 2 eta
   int<lower=(zero_law > 0), upper=2 * (zero_law > 0)> zero_source;  // the same codes
@@ -34,12 +39,10 @@ transformed data {
   int N_zero = R - N_counted;
   array[N_counted] int counted = which_equal(is_counted, 1);
   array[N_zero] int zero = which_equal(is_counted, 0);
-  vector[N_counted] count = y[counted];
+  vector[N_counted] counted_copies = copies[counted];
+  vector[N_counted] count = y[counted] ./ counted_copies;
+  vector[N_zero] zero_copies = copies[zero];
   vector[R] log_exposure = log(exposure);
-  vector[N_counted] sorted_count = sort_asc(count);
-  int N_distinct = count_distinct(sorted_count);
-  matrix[N_distinct, 2] count_tally = tally(sorted_count, N_distinct);
-  vector[N_distinct] count_value = count_tally[ : , 1];
 }
 parameters {
   #include predictor/parameters.stan
@@ -57,37 +60,36 @@ model {
     hazard = exp(log_mu);
   } else if (size_source == 1) {
     vector[R] excess = log1p_exp(log_mu - theta[1]);
-    vector[N_distinct] nu = rep_vector(exp(theta[1]), N_distinct);
+    vector[V] nu = rep_vector(exp(theta[1]), V);
     hazard = exp(theta[1]) * excess;
-    target += dot_product(count_tally[ : , 2], log_rising_excess(nu, count_value))
-              - dot_product(y, excess);
+    target += dot_product(count_times, log_rising_excess(nu, count_value)) - dot_product(y, excess);
   } else {
     vector[R] log_nu = segment(eta, R + 1, R);
     vector[R] excess = log1p_exp(log_mu - log_nu);
     vector[N_counted] nu = exp(log_nu[counted]);
     hazard = exp(log_nu) .* excess;
-    target += sum(log_rising_excess(nu, count)) - dot_product(y, excess);
+    target += dot_product(counted_copies, log_rising_excess(nu, count)) - dot_product(y, excess);
   }
   vector[N_counted] counted_hazard = hazard[counted];
-  target += -sum(counted_hazard);
+  target += -dot_product(counted_copies, counted_hazard);
   if (zero_law == 2) {
-    target += -sum(log(1e-300 - expm1(-counted_hazard)));  // never plus infinity
+    target += -dot_product(counted_copies, log(1e-300 - expm1(-counted_hazard)));  // never infinite
   }
 
   // A 0 has the probability (exp(logit) + the count's own, unless past a hurdle) / (1 + exp(logit)).
   vector[N_zero] logit_of_zeros;
   if (zero_source == 1) {
     logit_of_zeros = rep_vector(theta[prob_theta], N_zero);
-    target += -R * log1p_exp(theta[prob_theta]);
+    target += -sum(copies) * log1p_exp(theta[prob_theta]);
   } else if (zero_source == 2) {
     vector[R] logits = tail(eta, R);
     logit_of_zeros = logits[zero];
-    target += -sum(log1p_exp(logits));
+    target += -dot_product(copies, log1p_exp(logits));
   }
   if (N_zero > 0) {
-    target += sum(logit_of_zeros);
+    target += dot_product(zero_copies, logit_of_zeros);
     if (zero_law == 1) {
-      target += sum(log1p_exp(-hazard[zero] - logit_of_zeros));
+      target += dot_product(zero_copies, log1p_exp(-hazard[zero] - logit_of_zeros));
     }
   }
 }

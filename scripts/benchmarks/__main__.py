@@ -17,6 +17,7 @@ DEFAULT_SECTIONS = {
     "cases": "each reference case's time, with tstrata's as the unit",
     "textbook": "the textbook mixed models, beside Bambi",
     "everyday": "further families, time series and maps",
+    "families": "ratings, excess zeros, proportions and Cox models, beside R's answers",
     "laplace": "method='laplace' beside NUTS on 50,000 rows",
     "scaling": "more rows and more groups",
     "structures": "larger nested, crossed and structured terms",

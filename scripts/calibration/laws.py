@@ -15,6 +15,7 @@ _DOF = loggamma(2.0, 0.5)  # of ν - 2
 _SIGMA0_SQ = (4.0, 8.0)
 _ALPHA = 0.15
 _NU0 = np.arange(1, 5001)
+INVERSE_LINKS = {"logit": special.expit, "probit": stats.norm.cdf, "cloglog": stats.gumbel_l.cdf}
 
 
 class Law(ABC):
@@ -34,8 +35,24 @@ class Law(ABC):
     def draw(self, rng: np.random.Generator) -> Values:
         return {name: prior.draw(rng) for name, prior in self.priors().items()}
 
+    def further(self) -> dict[str, float]:
+        """The parameters that have a formula in x, with the means of their intercepts' priors."""
+        return {}
+
+    def reported(self, truth: Values) -> Values:
+        """As the summary has them."""
+        return truth
+
+    def admits(self, y: Floats) -> bool:
+        """Discarding data by a rule that reads them alone leaves every posterior as it was."""
+        return True
+
     @abstractmethod
     def response(self, eta: Floats, values: Values, columns: Columns) -> Any: ...
+
+
+def further_predictor(name: str, values: Values, columns: Columns) -> Floats:
+    return values[f"{name}.Intercept"][:, None] + np.outer(values[f"{name}.x"], columns["x"])
 
 
 @dataclass(frozen=True)
@@ -190,6 +207,43 @@ class Weibull(Law):
 
 
 @dataclass(frozen=True)
+class AcceleratedWeibull(Weibull):
+    level: ClassVar[float] = -1.0
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {"variant": 1}
+
+    def response(self, eta: Floats, values: Values, columns: Columns) -> Any:
+        return stats.weibull_min(values["alpha"][:, None], scale=np.exp(-eta))
+
+
+@dataclass(frozen=True)
+class LognormalSurv(Law):
+    def arguments(self) -> dict[str, Any]:
+        return {"family": "lognormalsurv"}
+
+    def priors(self) -> dict[str, Prior]:
+        return {"prec": _PRECISION}
+
+    def response(self, eta: Floats, values: Values, columns: Columns) -> Any:
+        return stats.lognorm(values["prec"][:, None] ** -0.5, scale=np.exp(eta))
+
+
+@dataclass(frozen=True)
+class VaryingNoise(Law):
+    def arguments(self) -> dict[str, Any]:
+        return {"weights": "w"}
+
+    def further(self) -> dict[str, float]:
+        return {"sd": -0.5}
+
+    def response(self, eta: Floats, values: Values, columns: Columns) -> Any:
+        return stats.norm(
+            eta, np.exp(further_predictor("sd", values, columns)) / columns["w"] ** 0.5
+        )
+
+
+@dataclass(frozen=True)
 class Poisson(Law):
     is_count: ClassVar[bool] = True
 
@@ -224,5 +278,41 @@ class Binomial(Law):
         return {"family": "binomial", "trials": "n", "link": self.link}
 
     def response(self, eta: Floats, values: Values, columns: Columns) -> Any:
-        inverses = {"logit": special.expit, "probit": stats.norm.cdf, "cloglog": stats.gumbel_l.cdf}
-        return stats.binom(columns["n"], inverses[self.link](eta))
+        return stats.binom(columns["n"], INVERSE_LINKS[self.link](eta))
+
+
+@dataclass(frozen=True)
+class Beta(Law):
+    has_formula: bool = False
+
+    level: ClassVar[float] = -0.4
+
+    def arguments(self) -> dict[str, Any]:
+        return {"family": "beta"}
+
+    def further(self) -> dict[str, float]:
+        return {"phi": 2.0} if self.has_formula else {}
+
+    def priors(self) -> dict[str, Prior]:
+        return {} if self.has_formula else {"phi": loggamma(4, 0.5)}
+
+    def shapes(self, eta: Floats, values: Values, columns: Columns) -> tuple[Floats, Floats]:
+        if self.has_formula:
+            phi = np.exp(further_predictor("phi", values, columns))
+        else:
+            phi = values["phi"][:, None]
+        return phi * special.expit(eta), phi * special.expit(-eta)
+
+    def response(self, eta: Floats, values: Values, columns: Columns) -> Any:
+        return stats.beta(*self.shapes(eta, values, columns))
+
+
+@dataclass(frozen=True)
+class BetaBinomial(Beta):
+    is_count: ClassVar[bool] = True
+
+    def arguments(self) -> dict[str, Any]:
+        return {"family": "betabinomial", "trials": "n"}
+
+    def response(self, eta: Floats, values: Values, columns: Columns) -> Any:
+        return stats.betabinom(columns["n"], *self.shapes(eta, values, columns))

@@ -84,6 +84,7 @@ def mixing_share(rng: np.random.Generator, u: float, alpha: float, variances: Fl
 
 _DRAWS: dict[str, Callable[..., float]] = {
     "loggamma": lambda rng, shape, rate: rng.gamma(shape, 1 / rate),
+    "normal": lambda rng, mean, precision: rng.normal(mean, precision**-0.5),  # θ itself
     "pc.prec": lambda rng, u, alpha: rng.exponential(-u / np.log(alpha)) ** -2,
     "halfnormal": lambda rng, scale: rng.normal(0, scale) ** -2,
     "halft": lambda rng, df, scale: (scale * rng.standard_t(df)) ** -2,

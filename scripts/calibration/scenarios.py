@@ -2,6 +2,9 @@
 
 from .censoring import Censoring, Event
 from .laws import (
+    AcceleratedWeibull,
+    Beta,
+    BetaBinomial,
     Binomial,
     Fmri,
     FmriSurv,
@@ -9,17 +12,23 @@ from .laws import (
     Gaussian,
     KnownSds,
     Lognormal,
+    LognormalSurv,
     NegativeBinomial,
     Poisson,
     Student,
+    VaryingNoise,
     Weibull,
 )
+from .no_intercept import Cox, CoxScenario, Ordinal
 from .priors import Prior, loggamma
 from .simulation import Scenario
 from .structured import Autoregression, Besag, Bym2, Walk
 from .terms import Iid, Iidkd, Lkj, LkjSlopes, Nested, Slopes, Sum
+from .zeros import ExcessZeros
 
 _RIGHT = Censoring((Event.RIGHT,))
+_LATE = Censoring((Event.RIGHT,), truncated=True)
+_SPREAD = NegativeBinomial()
 _EVERY_EVENT = Censoring(tuple(Event), truncated=True)
 _HALF_NORMAL, _HALF_T = Prior("halfnormal", (0.7,)), Prior("halft", (4, 0.5))
 _UNEVEN = (1, 2, 3, 6, 7, 11, 12, 14)
@@ -72,6 +81,20 @@ _ALL = (
     Scenario("lognormal, iid", 12, Lognormal(), Iid(4)),
     Scenario("weibullsurv, truncated", 20, Weibull(), censoring=_EVERY_EVENT),
     Scenario("weibullsurv, iid", 16, Weibull(), Iid(4), _RIGHT),
+    Scenario("weibullsurv, variant 1", 10, AcceleratedWeibull(), censoring=_EVERY_EVENT),
+    Scenario("lognormalsurv, truncated", 10, LognormalSurv(), censoring=_EVERY_EVENT),
+    CoxScenario("coxph, strata, late entry", 40, Cox(strata=2), censoring=_LATE),
+    CoxScenario("coxph, frailty", 24, Cox(), Iid(4), _RIGHT),
+    Scenario("ordinal, logit, iid", 16, Ordinal(), Iid(4)),
+    Scenario("ordinal, probit", 12, Ordinal("probit")),
+    Scenario("ordinal, cloglog", 12, Ordinal("cloglog")),
+    Scenario("zeroinflatedpoisson", 12, ExcessZeros("zeroinflated", Poisson())),
+    Scenario("zeroinflatednbinomial, zero ~ x", 12, ExcessZeros("zeroinflated", _SPREAD, True)),
+    Scenario("hurdlepoisson, zero ~ x", 12, ExcessZeros("hurdle", Poisson(), True)),
+    Scenario("hurdlenbinomial", 12, ExcessZeros("hurdle", _SPREAD)),
+    Scenario("beta, phi ~ x", 10, Beta(has_formula=True)),
+    Scenario("betabinomial", 10, BetaBinomial()),
+    Scenario("gaussian, sd ~ x, iid", 12, VaryingNoise(), Iid(4)),
     Scenario("prior: halfnormal, halft", 12, Gaussian(prior=_HALF_NORMAL), Iid(4, prior=_HALF_T)),
     Scenario("prior: halfcauchy, se", 8, KnownSds(), Iid(8, prior=Prior("halfcauchy", (1,)))),
     Scenario("prior: pc.dof", 20, Student(dof=Prior("pc.dof", (8, 0.5)))),

@@ -27,7 +27,10 @@ class Scenario:
     def coefficients(self) -> dict[str, tuple[float, float]]:
         """The mean and sd of each one's prior."""
         slope = {"x": (0.1, 0.3)} if self.has_covariate else {}
-        return {"Intercept": (self.law.level, 0.4)} | slope
+        priors = {"Intercept": (self.law.level, 0.4)} | slope
+        for name, level in self.law.further().items():
+            priors |= {f"{name}.Intercept": (level, 0.4), f"{name}.x": (0.1, 0.3)}
+        return priors
 
     def arguments(self) -> dict[str, Any]:
         """Of `lgmstan.fit`, without the data."""
@@ -41,15 +44,21 @@ class Scenario:
             name: {"mean": mean, "prec": sd**-2} for name, (mean, sd) in self.coefficients.items()
         }
         return arguments | {
-            "formula": formula,
+            "formula": [formula, *(f"{name} ~ x" for name in self.law.further())],
             "hyper": hyper | self.misstated,
             "fixed": fixed,
             "method": self.method,
         }
 
     def simulate(self, rng: np.random.Generator) -> tuple[Values, Columns]:
+        while True:
+            truth, columns = self._draw(rng)
+            if self.law.admits(columns["y"]):
+                return truth, columns
+
+    def _draw(self, rng: np.random.Generator) -> tuple[Values, Columns]:
         truth = {name: rng.normal(*prior, 1) for name, prior in self.coefficients.items()}
-        truth |= self.law.draw(rng)
+        truth = self.law.reported(truth | self.law.draw(rng))
         columns: Columns = {
             "x": rng.uniform(-1, 2, self.rows),  # off centre, so that the coefficients correlate
             "w": rng.uniform(0.5, 2, self.rows),
@@ -72,8 +81,10 @@ class Scenario:
         density = response.logpmf if self.law.is_count else response.logpdf
         return density(columns["y"]).sum(axis=1)
 
+    def predictor(self, values: Values, columns: Columns) -> Floats:
+        level = np.reshape(values.get("Intercept", 0), (-1, 1))
+        eta = level + np.outer(values.get("x", 0), columns["x"])
+        return eta + self.term.predictor(values, columns) if self.term else eta
+
     def _response(self, values: Values, columns: Columns) -> Any:
-        eta = values["Intercept"][:, None] + np.outer(values.get("x", 0), columns["x"])
-        if self.term:
-            eta += self.term.predictor(values, columns)
-        return self.law.response(eta, values, columns)
+        return self.law.response(self.predictor(values, columns), values, columns)

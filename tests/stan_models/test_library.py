@@ -74,7 +74,8 @@ def differences(function, point, step=1e-5):
 
 def test_the_library_declares_only_names_of_its_own():
     names = re.findall(r"^\w+ (\w+)\(", program_source("functions/lgmstan"), re.MULTILINE)
-    prefixes = ("noncentral_chi_", "ncchi_", "unit_student_t_", "iidkd_")
+    prefixes = ("noncentral_chi_", "ncchi_", "unit_student_t_", "iidkd_", "excess_zeros_inner_")
+    prefixes += ("zeroinflated", "hurdle", "ordered_cloglog_", "piecewise_exponential_")
     assert len(names) > 50
     assert all(name.startswith(prefixes) for name in names)
 

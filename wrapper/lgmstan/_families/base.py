@@ -65,6 +65,8 @@ class Family(ABC):
     flat_tails: ClassVar[tuple[str, ...]] = ()  # those along which the likelihood levels off
     # The way in which one of those closes the law in on its centre, if it can without limit.
     sharpens: ClassVar[dict[str, int]] = {}
+    # The documented mean and precision of their intercepts, where those are not vague.
+    intercept_priors: ClassVar[dict[str, tuple[float, float]]] = {}
     constants: ClassVar[tuple[Constant, ...]] = ()
     link: Transform = IDENTITY
     link_note: ClassVar[str] = ""  # what it links, where that is not the mean response
@@ -128,7 +130,10 @@ class Family(ABC):
         for name in parameters:
             if name not in self.optional:
                 others = f" It takes one for {listing(self.optional)}." if self.optional else ""
-                raise InputError(f"The {self.name} family takes no formula for {name!r}.{others}")
+                raise InputError(
+                    f"The {self.name} family takes no formula for {name!r}.{others} In a list, the "
+                    "response's formula comes first."
+                )
         if not parameters:
             return self
         family = copy(self)
@@ -167,6 +172,10 @@ class Family(ABC):
         return None
 
     def ranking(self, observations: Observations) -> Ranking | None:
+        return None
+
+    def cell_keys(self, observations: Observations) -> list[Floats] | None:
+        """What rows must share, beside η, to be one cell. None if its program takes no cells."""
         return None
 
     def stan_data(self, observations: Observations) -> dict[str, Any]:

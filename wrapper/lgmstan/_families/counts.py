@@ -1,7 +1,8 @@
 """What the laws of counts with mean exposure · exp(η) share."""
 
 from abc import abstractmethod
-from typing import Any
+from enum import IntEnum
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,19 @@ from .links import log_event_chance
 _LARGEST_MEAN = 1e18
 
 
+class ZeroLaw(IntEnum):
+    """By the codes of counts.stan."""
+
+    OWN = 0
+    INFLATED = 1
+    HURDLE = 2
+
+
 class CountFamily(Family):
     link = LOG
     weight_arguments = ("exposure",)
     is_count = True
+    zero_law: ClassVar[ZeroLaw] = ZeroLaw.OWN
 
     def check_response(self, y: Floats, name: str, index: pd.Index) -> None:
         cure = f"The {self.name} family takes 0, 1, 2, ...; for a rate, pass exposure=."
@@ -30,13 +40,29 @@ class CountFamily(Family):
         is_zero = observations.y == 0
         return OpenEnds(is_zero, np.zeros_like(is_zero), "Every count is 0")
 
-    def stan_data(self, observations: Observations) -> dict[str, Any]:
-        return {"y": observations.y, "exposure": observations.weight}
+    def cell_keys(self, observations: Observations) -> list[Floats] | None:
+        if self.program(observations) != "counts":
+            return None
+        y = observations.y
+        return [observations.weight, y if "size" in self.predictors else np.sign(y)]
 
-    def general_stan_data(self, observations: Observations) -> dict[str, Any]:
-        """For counts.stan."""
-        sizes = {"R": len(observations.y), "size_source": self.source("size")}
-        return CountFamily.stan_data(self, observations) | sizes | {"zero_law": 0, "zero_source": 0}
+    def stan_data(self, observations: Observations) -> dict[str, Any]:
+        if observations.cell is None:
+            return {"y": observations.y, "exposure": observations.weight}
+        first, copies = observations.cells()
+        values, times = np.unique(observations.y, return_counts=True)
+        return {
+            "R": len(first),
+            "copies": copies,
+            "y": np.bincount(observations.cell, observations.y),
+            "exposure": observations.weight[first],
+            "V": len(values),
+            "count_value": values,
+            "count_times": times,
+            "zero_law": int(self.zero_law),
+            "size_source": self.source("size"),
+            "zero_source": self.source("zero"),
+        }
 
     @abstractmethod
     def upper_tail(

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, ClassVar, cast
+from typing import ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -13,24 +13,30 @@ from .._priors.scalar import Normal
 from .._priors.transforms import LOG, LOGIT, Transform
 from .._types import Floats
 from .base import Family, HyperSpec, Observations, OpenEnds
-from .counts import CountFamily
+from .counts import CountFamily, ZeroLaw
 from .events import PoissonEvents, Unexplained
 from .nbinomial import NegativeBinomial
 from .poisson import Poisson
 
-_PROB = HyperSpec("prob", LOGIT, Normal(-1, 0.2), -1, Normal(0, 0.16), Normal(0, 0.01))
+_DOCUMENTED = (-1.0, 0.2)  # the mean and precision of logit π
+_PROB = HyperSpec("prob", LOGIT, Normal(*_DOCUMENTED), -1, Normal(0, 0.16), Normal(0, 0.01))
 
 
 class ExcessZeros(CountFamily):
     """With probability π a row is 0. Otherwise it follows `count`, past any hurdle."""
 
     optional: ClassVar[dict[str, Transform]] = {"zero": LOGIT}
+    intercept_priors: ClassVar[dict[str, tuple[float, float]]] = {"zero": _DOCUMENTED}
     link_note = " (of the count's own mean)"
     largest_total = 1e13
     shared_programs = ("counts",)
     has_general_program = True
     count: CountFamily = Poisson()
-    has_hurdle: ClassVar[bool] = False
+    zero_law = ZeroLaw.INFLATED
+
+    @property
+    def has_hurdle(self) -> bool:
+        return self.zero_law is ZeroLaw.HURDLE
 
     def with_predictors(self, parameters: Collection[str]) -> Family:
         family = super().with_predictors(parameters)
@@ -66,10 +72,6 @@ class ExcessZeros(CountFamily):
         if predictor == "mu" and self.has_hurdle:
             return OpenEnds(y <= 1, y == 0, "No count is above 1", all_both="Every count is 0")
         return self.count.open_ends(observations, predictor)
-
-    def stan_data(self, observations: Observations) -> dict[str, Any]:
-        zeros = {"zero_law": 2 if self.has_hurdle else 1, "zero_source": self.source("zero")}
-        return self.count.general_stan_data(observations) | zeros
 
     def _parts(self, eta: Floats, theta: Floats) -> tuple[Floats, Floats]:
         """The count's own η, and logit π."""
@@ -157,12 +159,12 @@ class ZeroInflatedNegativeBinomial(ExcessZeros):
 
 class HurdlePoisson(ExcessZeros):
     name = "hurdlepoisson"
-    has_hurdle = True
+    zero_law = ZeroLaw.HURDLE
     mean_needs_weight = True
 
 
 class HurdleNegativeBinomial(ZeroInflatedNegativeBinomial):
     name = "hurdlenbinomial"
     flat_tails = ("size",)
-    has_hurdle = True
+    zero_law = ZeroLaw.HURDLE
     mean_needs_weight = True

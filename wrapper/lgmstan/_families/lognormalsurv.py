@@ -27,10 +27,13 @@ class LognormalSurv(ParametricSurvival):
     def row_cost(self, observations: Observations) -> float:
         return 3
 
-    def open_ends(self, observations: Observations, predictor: str) -> OpenEnds | None:
-        if predictor != "mu":
-            return None
-        ends = self.hazard_ends(observations)
+    def open_ends(self, observations: Observations, predictor: str) -> OpenEnds:
+        ends, censoring = self.hazard_ends(observations), observations.censoring
+        assert censoring
+        if predictor == "sd":
+            lower, upper = censoring.interval(observations.y)
+            is_one_sided = np.isinf(upper) | (lower == 0)
+            return OpenEnds(np.zeros_like(is_one_sided), is_one_sided, "", "Every time is censored")
         return OpenEnds(ends.above, ends.below, ends.all_above, ends.all_below)
 
     def stan_data(self, observations: Observations) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -39,9 +39,6 @@ class NegativeBinomial(CountFamily):
 
     def row_cost(self, observations: Observations) -> float:
         return 5 if self._varies else 1.5
-
-    def stan_data(self, observations: Observations) -> dict[str, Any]:
-        return (self.general_stan_data if self._varies else super().stan_data)(observations)
 
     def _odds_and_size(
         self, observations: Observations, eta: Floats, theta: Floats

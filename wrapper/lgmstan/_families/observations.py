@@ -25,6 +25,7 @@ class Observations:
     # What the fitted responses settle for all rows.
     categories: Categories | None = None
     baseline: Baseline | None = None
+    cell: Ints | None = None  # for Stan, which takes the rows of one cell as a single row
 
     def unseen(self, weight: Floats, stratum: Ints) -> Self:
         """Other rows of the same model, whose responses are yet to be seen."""
@@ -39,6 +40,11 @@ class Observations:
             stratum=self.stratum[rows],
             censoring=self.censoring and self.censoring.take(rows),
         )
+
+    def cells(self) -> tuple[Ints, Ints]:
+        """Each cell's first row, and how many rows it has."""
+        assert self.cell is not None
+        return np.unique(self.cell, return_index=True, return_counts=True)[1:]
 
     def stratum_totals(self, values: Floats) -> Floats:
         return np.bincount(self.stratum, values, self.strata).astype(float)

@@ -94,13 +94,16 @@ class Ordinal(Family):
 
         return Ranking(contrasts, "Separation: {} puts some categories in order without error")
 
+    def cell_keys(self, observations: Observations) -> list[Floats]:
+        return [observations.y]
+
     def stan_data(self, observations: Observations) -> dict[str, Any]:
-        categories = categories_of(observations)
+        categories, (first, copies) = categories_of(observations), observations.cells()
         return {
             "K": len(categories),
             "anchor": categories.anchor + 1,
-            "y": categories.codes(observations.y) + 1,
-            "copies": observations.weight,
+            "y": categories.codes(observations.y[first]) + 1,
+            "copies": copies,
             "link": list(PROBABILITY_LINKS.values()).index(self.link) + 1,
         }
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from .._columns import refuse_rows
-from .._errors import InputError
+from .._errors import DataWarning, InputError, warn
 from .._priors.scalar import LogGamma, Normal, ScalarPrior
 from .._priors.transforms import LOG, LOGIT, Transform
 from .._types import Floats
@@ -132,6 +132,14 @@ class BetaBinomial(_BetaLaw):
             raise InputError(
                 "Every row is a single trial, which says nothing of phi. Give trials=, or use "
                 "family='binomial'."
+            )
+        is_alike = self.open_ends(observations, "phi").below
+        if is_alike.all() and "phi" not in self.predictors:
+            warn(
+                DataWarning(
+                    "Every row is all successes or all failures, so the data only bound phi from "
+                    "above, and its prior sets it."
+                )
             )
 
     def open_ends(self, observations: Observations, predictor: str) -> OpenEnds:

@@ -61,6 +61,8 @@ def _of_predictor(
     # The likelihood may level off along any other predictor, as that of a share of zeros does.
     if design.has_intercept and family.flat_intercept and parameter == family.predictors[0]:
         precision[0] = 0
+    if design.has_intercept and parameter in family.intercept_priors:
+        mean[0], precision[0] = family.intercept_priors[parameter]
     separate = precision
     if defaults.is_scaled and size:
         scales = defaults.scales_of(parameter)

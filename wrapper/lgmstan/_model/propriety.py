@@ -1,5 +1,7 @@
 """Refuses models whose posterior does not exist. A sampler would not always notice."""
 
+from itertools import compress
+
 import numpy as np
 
 from .._errors import InputError, listing
@@ -20,6 +22,8 @@ def refuse_improper(model: Model) -> None:
         _refuse_vanishing_noise(model)
     _refuse_endless_shape(model)
     _refuse_exact_rows(model)
+    if model.family.has_baseline and model.strata:
+        _refuse_effects_of_strata(model)
 
 
 def _refuse_flat_priors(model: Model) -> None:
@@ -110,6 +114,25 @@ def _refuse_exact_rows(model: Model) -> None:
                 f"{found.cause}, so nothing bounds {name} there. Drop those rows, or take that "
                 f"term out of the formula for {name}."
             )
+
+
+def _refuse_effects_of_strata(model: Model) -> None:
+    """Each stratum's baseline absorbs whatever is constant within it."""
+    observations, columns = model.observations, model.rows.design[:, 1:]
+    if not columns.size:
+        return
+    columns = (columns - columns.mean(axis=0)) / columns.std(axis=0)
+    means = (
+        np.array([observations.stratum_totals(c) for c in columns.T]) / observations.stratum_sizes
+    )
+    _, sizes, axes = np.linalg.svd(np.linalg.qr(columns - means.T[observations.stratum], mode="r"))
+    absorbed = np.abs(axes[np.sum(sizes > 1e-7) :]).max(axis=0, initial=0) > 1e-6
+    if absorbed.any():
+        names = listing(compress(model.coefficient_names[1:], absorbed))
+        raise InputError(
+            f"Each stratum has its own baseline hazard, which leaves nothing to say of {names}. "
+            f"Take what is constant within {model.spec.strata!r} out of the formula."
+        )
 
 
 def _constant_strata(model: Model) -> Bools:

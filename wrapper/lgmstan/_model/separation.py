@@ -34,7 +34,9 @@ def separation_warning(model: Model) -> str | None:
     found = found or _by_rank(model)
     if found is None or model.coefficients.given[found.positions].all():
         return None
-    names = listing(model.coefficient_names[position] for position in found.positions)
+    # Nobody sees an intercept that cutpoints or a baseline stand for.
+    shown = found.positions[found.positions >= model.family.hides_intercept]
+    names = listing(model.coefficient_names[position] for position in shown)
     scaled = "" if model.spec.priors == "scaled" else "pass priors='scaled', or "
     return (
         f"{found.cause}. The data set no limit to {names}, so the prior does: {scaled}"

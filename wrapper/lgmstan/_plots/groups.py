@@ -19,12 +19,19 @@ def _means(run: Run, term: Term) -> pd.DataFrame:
     return group_means(thinned(run.posterior, least=400), term)
 
 
+def _further_parameter(model: Model, term: Term) -> str | None:
+    parameter = model.predictor_of(term)
+    return None if parameter == model.family.predictors[0] else parameter
+
+
 def _quantity(model: Model) -> str:
     response = style.shortened(model.spec.parsed.response.label)
     if model.family.has_noise_floor:
         return f"Signal λ of {response}"
     if "trials" in model.family.weight_arguments:
         return f"Probability of {response}"
+    if model.family.has_baseline:
+        return f"Restricted mean {response}"
     exposure = model.spec.exposure
     return f"Mean {response}" + (
         f" per {style.shortened(exposure.strip('<>'))}" if exposure else ""
@@ -41,13 +48,15 @@ def groups_figure(run: Run, name: str | None) -> Figure:
     places = intervals.places_of(term, table.index, ranked, drawn_as)
     figure, (axes,) = places.figure(1)
     places.draw_intervals(axes, table["q2.5"].to_numpy(), mean, table["q97.5"].to_numpy(), drawn_as)
-    if not model.observations.censoring:  # The mean of censored times estimates nothing.
+    parameter = _further_parameter(model, term)
+    # The mean of censored times estimates nothing.
+    if not (parameter or model.observations.censoring):
         label = "Sample mean" + (", noise included" if model.family.has_noise_floor else "")
         places.draw_data(axes, table["sample_mean"].to_numpy(), label)
     overall = table["overall_mean"].to_numpy()[has_rows]
     if np.ptp(overall) <= 1e-9 * np.abs(overall).max():  # Covariates can give each group its own.
         places.draw_level(axes, overall[0], "Overall")
-    places.label(axes, _quantity(model))
+    places.label(axes, parameter or _quantity(model))
     style.add_legend(figure)
     return figure
 
@@ -57,6 +66,8 @@ def shrinkage_figure(run: Run, name: str | None) -> Figure:
     term = find_term(model, name)
     if run.options.prior_only:
         raise InputError("Shrinkage needs a posterior, and these draws are from the prior alone.")
+    if parameter := _further_parameter(model, term):
+        raise InputError(f"A sample mean does not estimate {parameter}. Plot 'groups' instead.")
     if model.family.has_noise_floor:
         raise InputError(
             f"With the {model.family.name} family a sample mean does not estimate the signal, so "

@@ -13,6 +13,7 @@ from .._model import Model, Term
 from .._priors.wishart import covariance_matrix, precision_matrix, sds_and_correlations
 from .._threads import chunks
 from .._types import Floats
+from .prediction import Outcome, parameter_of
 
 
 def find_term(model: Model, name: str | None) -> Term:
@@ -65,7 +66,10 @@ def covariance_draws(posterior: Posterior, term: Term, form: str) -> Floats:
 
 
 def group_means(posterior: Posterior, term: Term) -> pd.DataFrame:
-    """Each group's average fitted mean with its own effect and without, beside the data's."""
+    """Each group's average fitted mean with its own effect and without, beside the data's.
+
+    For a term of a further formula, the mean is of that formula's parameter.
+    """
     model = posterior.model
     if term.levels is None:
         raise InputError(f"{term.name!r} is an index of effects, not a grouping. See random().")
@@ -76,6 +80,9 @@ def group_means(posterior: Posterior, term: Term) -> pd.DataFrame:
     weights[sizes == 0] = np.nan
     share = observations.weight / weights[unit]
     rates = observations.y / observations.weight if family.is_count else observations.y
+    outcome: Outcome = family.mean
+    if (parameter := model.predictor_of(term)) != family.predictors[0]:
+        outcome, rates = parameter_of(posterior, parameter), np.full(len(unit), np.nan)
 
     beta = posterior.parameters.beta
     if model.spec.hierarchical:  # no covariates: a pass over the rows would add nothing
@@ -87,9 +94,9 @@ def group_means(posterior: Posterior, term: Term) -> pd.DataFrame:
             without = model.rows.predictor(beta[part], others)
             within = without + model.rows.terms[term.name].contribution(effects[part])
             theta = posterior.family_theta[part]
-            means = family.mean(observations, within, theta)
+            means = outcome(observations, within, theta)
             by_group[part] = [np.bincount(unit, share * mean, term.units) for mean in means]
-            totals = family.mean(observations, without, theta).sum(axis=0)
+            totals = outcome(observations, without, theta).sum(axis=0)
             overall += np.bincount(unit, share * totals, term.units)
         overall /= len(beta)
         by_group[:, sizes == 0] = overall[sizes == 0] = np.nan

@@ -25,8 +25,11 @@ def condense(model: Model, *, merge_units: bool) -> Condensed:
     model = replace(model, observations=model.family.normal_observations(model.observations))
     rows, observations, term = model.rows, model.observations, model.integrated
     copies = np.ones(term.units if term else 0)
-    if model.family.is_additive or model.family.is_ordinal:
-        return Condensed(*_add_equal_rows(rows, observations, model.family.is_additive), copies)
+    if model.family.is_additive:
+        return Condensed(*_add_equal_rows(rows, observations), copies)
+    if keys := model.family.cell_keys(observations):
+        cell, first = _cells(rows, keys)
+        return Condensed(rows.take(first), replace(observations, cell=cell), copies)
     if model.family.is_conjugate and not model.sampled:
         return _rotate(model, term, merge_units)
     if term:
@@ -35,16 +38,18 @@ def condense(model: Model, *, merge_units: bool) -> Condensed:
     return Condensed(rows, observations, copies)
 
 
-def _add_equal_rows(
-    rows: Rows, observations: Observations, adds: bool
-) -> tuple[Rows, Observations]:
-    """Unless it `adds` their responses too, those must agree."""
-    kind = distinct_rows([rows.offset, *rows.design.T, observations.y * (not adds)], rows.terms)
-    if kind.max() + 1 == len(kind):
+def _cells(rows: Rows, keys: list[Floats]) -> tuple[Ints, Ints]:
+    """Numbers the rows, alike where they share every η and key. And the first with each number."""
+    by_block = distinct_rows([rows.offset, *rows.design.T], rows.terms).reshape(rows.blocks, -1)
+    cell = distinct_rows([*by_block, *keys], {})
+    return cell, np.unique(cell, return_index=True)[1]
+
+
+def _add_equal_rows(rows: Rows, observations: Observations) -> tuple[Rows, Observations]:
+    cell, first = _cells(rows, [])
+    if len(first) == len(cell):
         return rows, observations
-    first = np.unique(kind, return_index=True)[1]
-    y = np.bincount(kind, observations.y) if adds else observations.y[first]
-    weight = np.bincount(kind, observations.weight)
+    y, weight = (np.bincount(cell, values) for values in (observations.y, observations.weight))
     return rows.take(first), replace(observations.take(first), y=y, weight=weight)
 
 
