@@ -243,7 +243,7 @@ def test_residuals_of_censored_and_truncated_data_are_normal():
     table = {"time": np.where(event == 1, y, ends), "event": event, "end": 0 * y, "start": opens}
     options = {"hyper": {"df": {"initial": 2}}, "method": "laplace"}
     fit = quietly(lgmstan.fit, "surv(time, event, end, start) ~ 1", table, "fmrisurv", **options)
-    assert stats.kstest(next(quantile_residuals(fit._posterior, rng)), "norm").pvalue > 0.01
+    assert stats.kstest(next(quantile_residuals(fit._posterior, rng))[1], "norm").pvalue > 0.01
     made, seen = fit.plot("predictive").axes[1].lines[0].get_data()
     assert np.abs(made - seen)[np.abs(made) < 2].max() < 0.2
 

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import lgmstan
+from lgmstan._assessment.stacking import stacking_weights
 from lgmstan._draws.statistics import chain_checks
 from lgmstan._inference.psis import smoothed_weights
 from lgmstan._results.arviz_bridge import _arviz
-from lgmstan._results.stacking import stacking_weights
 from support import assert_posterior, fit, respond
 
 az = _arviz()

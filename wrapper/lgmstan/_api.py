@@ -217,22 +217,27 @@ def load(path: FilePath) -> Fit:
     return loaded
 
 
-def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """Compares fits of the same rows by leave-one-out cross-validation.
+def compare(fits: Mapping[str, Fit], *, by: Column | int | None = None) -> pd.DataFrame:
+    """Compares fits of the same rows by cross-validation.
 
     Args:
         fits: two or more fits, by name.
+        by: what to leave out together, as in `Fit.cross_validate`. By default, one row.
 
     Returns:
         One row for each fit, the best first: `rank`, `elpd` with its `se`, the effective
         number of parameters `p`, `elpd_diff` (how far below the best) with its `dse`, the
-        stacking `weight`, and `high_k`, the count of rows whose estimate is unreliable.
+        stacking `weight`, and `high_k`, the count of folds whose estimate is unreliable.
     """
-    from ._results.loo import comparison_table
+    from ._assessment.comparison import comparison_table, require_comparable
 
     is_dict_of_fits = isinstance(fits, Mapping) and all(isinstance(f, Fit) for f in fits.values())
     if not is_dict_of_fits or len(fits) < 2:
         raise InputError(
             "compare takes a dict of two or more fits, such as {'a': fit1, 'b': fit2}."
         )
-    return comparison_table({name: entry._run for name, entry in fits.items()})
+    folds = {name: entry._folds(by) for name, entry in fits.items()}
+    require_comparable({name: entry._model for name, entry in fits.items()}, folds)
+    return comparison_table(
+        {name: entry._cross_validated(folds[name], name) for name, entry in fits.items()}
+    )

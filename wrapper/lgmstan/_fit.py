@@ -8,7 +8,7 @@ import pandas as pd
 
 from ._arguments import flag
 from ._calls import RUN_ARGUMENTS, check_names, read_options, run_model
-from ._errors import warn
+from ._errors import InputError, warn
 from ._inference import Run
 from ._model import Term
 from ._model.table import as_table
@@ -19,11 +19,14 @@ from ._results.priors_table import priors_table
 from ._results.problems import diagnostics_of, problems_of
 from ._results.selection import selected_terms
 from ._sensitivity import sensitivity_table
-from ._types import Data, FilePath, Floats
+from ._types import Column, Data, FilePath, Floats
 from ._version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ._assessment.cross_validation import CrossValidation
+    from ._assessment.folds import Folds
 
 
 class Fit:
@@ -32,6 +35,7 @@ class Fit:
     def __init__(self, run: Run, table: pd.DataFrame | None = None) -> None:
         self._run, self._posterior, self._model = run, run.posterior, run.posterior.model
         self._table = table  # all the user's columns, for a rerun with another formula
+        self._validations: dict[tuple[bool, bytes], CrossValidation] = {}  # they may hold refits
 
     @cached_property
     def _problems(self) -> list[Warning]:
@@ -47,6 +51,24 @@ class Fit:
     ) -> tuple[Term, ...]:
         table = self._model.source if new is None else new
         return selected_terms(self._model, terms, groups, table.columns)
+
+    def _require_posterior(self, task: str) -> None:
+        if self._run.options.prior_only:
+            raise InputError(f"{task} needs a posterior, and these draws are from the prior alone.")
+
+    def _folds(self, by: Column | int | None) -> "Folds":
+        from ._assessment.folds import Folds
+
+        self._require_posterior("Cross-validation")
+        return Folds.of(self._model, self._table, by)
+
+    def _cross_validated(self, folds: "Folds", name: str | None = None) -> "CrossValidation":
+        from ._assessment.cross_validation import cross_validate
+
+        key = folds.are_rows, folds.fold.tobytes()
+        if key not in self._validations:
+            self._validations[key] = cross_validate(self._run, folds)
+        return self._validations[key].announced(folds.index, name)
 
     def __repr__(self) -> str:
         return display.as_text(self._run, self._problems)
@@ -228,12 +250,13 @@ class Fit:
 
     def marginal_means(
         self,
-        factor: str | Sequence[str],
+        factor: str | Sequence[str] | None = None,
         *,
         by: str | Sequence[str] | None = None,
         contrasts: bool | str = False,
         at: Mapping[str, Any] | None = None,
-        over: str = "grid",
+        over: str | Data = "grid",
+        weights: Column | None = None,
         kind: str = "mean",
         parameter: str | None = None,
         terms: str | Sequence[str] | None = None,
@@ -244,14 +267,17 @@ class Fit:
         """The mean response at each level of a factor, averaged over the other columns.
 
         Args:
-            factor: a column of the predictor, or several to cross.
+            factor: a column of the predictor, or several to cross. Over a table, any of its
+                columns, or none for the whole population.
             by: columns within whose levels to give the means, and to take the contrasts.
             contrasts: True for each pair's difference in place of the means; or "ratio", or
                 "odds_ratio".
             at: a value, or a list of them, for any column: `{"age": [8, 14]}`.
             over: "grid" averages the predictor equally over the other factors' levels, with the
                 covariates at their means, and then transforms it. "data" gives every fitted row
-                the level, and averages their mean responses.
+                the level, and averages their mean responses. A table, such as a census, averages
+                the mean responses of those of its rows that have the level.
+            weights: with a table, its column that says how many each row stands for.
             kind: "mean" or "link", as in `predict`.
             parameter: as in `predict`.
             terms: the latent terms to include. By default all of them over the data, and over a
@@ -266,6 +292,7 @@ class Fit:
             by=by,
             at=at,
             over=over,
+            weights=weights,
             kind=kind,
             terms=terms,
             groups=groups,
@@ -313,7 +340,8 @@ class Fit:
 
         Args:
             kind: "response" for the response less its expected value, or "pearson" for that in
-                the model's sds. Censored and truncated rows have only "quantile" residuals.
+                the model's sds. "quantile" residuals are standard normal if the model is right,
+                and are the only kind that censored and truncated rows have.
             terms: as in `predict`.
             groups: as in `predict`.
             quantiles: as in `summary`.
@@ -329,7 +357,7 @@ class Fit:
         groups: bool = True,
         quantiles: Quantiles = None,
     ) -> pd.DataFrame:
-        """The Bayesian R², as one row with the summary's columns.
+        """The Bayesian R², as one row with the summary's columns. Most rows must be uncensored.
 
         Args:
             terms: the latent terms that count as explaining, by default all.
@@ -360,19 +388,71 @@ class Fit:
         )
         return arviz_bridge.container(groups)
 
-    def loo(self) -> Any:
-        """ArviZ's leave-one-out estimate. It has `elpd`, `se`, `p`, `elpd_i` and `pareto_k`."""
-        from ._results.loo import loo
+    def cross_validate(self, by: Column | int | None = None) -> pd.DataFrame:
+        """How well the other rows predict each row, or each set of rows.
 
-        return loo(self._run)
+        The effects that those rows inform are integrated out. Where importance sampling still
+        fails, the model is fitted again without them.
+
+        Args:
+            by: a column's name or an array, whose labels say which rows to leave out together. Or
+                a count of random folds. By default, one row at a time.
+
+        Returns:
+            `elpd`, the log of the left-out rows' joint density; its Monte Carlo error `mcse`; the
+            `method` with its `pareto_k`; and a row's `pit`, or a fold's count of `rows`.
+        """
+        return self._cross_validated(self._folds(by)).table.copy()
+
+    def loo(self) -> Any:
+        """`cross_validate()` as ArviZ's object, with `elpd`, `se`, `p`, `elpd_i` and `pareto_k`."""
+        from ._assessment.comparison import as_arviz
+
+        return as_arviz(self._posterior, self._cross_validated(self._folds(None)))
+
+    def criteria(self) -> pd.Series:
+        """`waic` and `dic` with `p_waic` and `p_dic`, and `log_evidence` with `log_evidence_mcse`.
+
+        Where a prior is improper the evidence is empty, and a warning says which prior to set.
+        """
+        from ._assessment.criteria import criteria
+
+        self._require_posterior("criteria")
+        return criteria(self._posterior)
+
+    def check(
+        self,
+        *,
+        time: str | None = None,
+        within: str | None = None,
+        space: str | Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """Posterior predictive checks of dispersion, zeros, outliers and correlation.
+
+        Correlation is checked along each structured term, and along the columns named here.
+
+        Args:
+            time: a column of times.
+            within: a column that parts those into series, such as the subject.
+            space: the columns of coordinates.
+
+        Returns:
+            Each statistic as `observed` and as `expected`, the two-sided `probability` that the
+            model makes one so extreme, and a `verdict`, which is "ok" from 0.01 up.
+        """
+        from ._assessment.checks import check_table, read_places
+
+        self._require_posterior("check")
+        places = read_places(self._model, self._table, time, within, space)
+        return check_table(self._posterior, places)
 
     def plot(self, kind: str | None = None, term: str | None = None) -> "Figure":
         """A matplotlib figure.
 
         Args:
             kind: "prior" (each hyperparameter's posterior against its prior), "groups",
-                "shrinkage", "correlation", "effects", "predictive", "survival" or "trace".
-                By default "prior", or "predictive" for a model with no free hyperparameter.
+                "shrinkage", "correlation", "effects", "predictive", "residuals", "survival" or
+                "trace". By default "prior", or "predictive" where no hyperparameter is free.
             term: the latent term to show, where there are several. For "survival", the column
                 whose levels get a curve each.
         """

@@ -7,7 +7,18 @@ from .engines import compile_programs, doctor, stan_path
 from .failures import Program
 from .fitting import export, fit, hierarchical, image
 from .mri import dti, t2
-from .saved import derive, marginal_means, plot, predict, sensitivity, summary
+from .saved import (
+    check,
+    compare_fits,
+    criteria,
+    cross_validate,
+    derive,
+    marginal_means,
+    plot,
+    predict,
+    sensitivity,
+    summary,
+)
 
 
 @click.group(
@@ -16,6 +27,7 @@ from .saved import derive, marginal_means, plot, predict, sensitivity, summary
     commands=[
         *(fit, hierarchical, export, image, dti, t2),
         *(summary, predict, marginal_means, derive, sensitivity, plot),
+        *(cross_validate, compare_fits, criteria, check),
         *(doctor, compile_programs, stan_path),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

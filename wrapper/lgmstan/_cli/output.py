@@ -46,12 +46,19 @@ def _flattened(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename_axis(names).reset_index()
 
 
+def _cell(value: object) -> str:
+    """Log densities are read by their differences, so large numbers keep a decimal."""
+    if not isinstance(value, float):
+        return printable(value)
+    return f"{value:.1f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
 def _as_text(table: pd.DataFrame) -> str:
     if table.empty:
         return "There are no rows to show."
     labels = table.index.to_frame(index=False).map(printable)
     labels.columns = pd.Index([printable(name) for name in table.index.names])
-    cells = rounded(table.reset_index(drop=True)) if "sd" in table else table.map("{:.4g}".format)
+    cells = rounded(table.reset_index(drop=True)) if "sd" in table else table.map(_cell)
     cells = cells.set_axis(pd.MultiIndex.from_frame(labels))
     return str(cells.to_string(index_names=table.index.names != ["parameter"], sparsify=False))
 

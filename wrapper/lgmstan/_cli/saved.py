@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import Any
 
 import click
+import pandas as pd
 from click import argument, option
 
-from .._api import load
+from .._api import compare, load
 from .._export import from_cmdstan
 from .._fit import Fit
 from .._results.prediction import KINDS
@@ -23,6 +24,7 @@ _PLOTS = (
     "correlation",
     "effects",
     "predictive",
+    "residuals",
     "survival",
     "trace",
 )
@@ -46,6 +48,19 @@ def _terms(options: dict[str, Any]) -> list[str] | None:
     if terms and population:
         raise click.UsageError("--population leaves out every term, so it takes no --terms.")
     return terms if terms or population else None
+
+
+def _table(file: str | None, options: dict[str, Any]) -> pd.DataFrame | None:
+    """Takes the options for reading out of `options`."""
+    if file is not None:
+        return shared.read_data(file, options)
+    if flags := shared.given(shared.take_reading(options)):
+        raise click.UsageError(with_flags("{}={!r} needs a FILE to read.".format(*flags.popitem())))
+    return None
+
+
+def _with_named_rows(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename_axis([name or "row" for name in table.index.names])
 
 
 def _opened(path: str) -> Fit:
@@ -95,17 +110,15 @@ def predict(path: str, file: str | None, form: str, **options: Any) -> None:
 
     Each line starts with the row's name, or its number counted from 0.
     """
-    if file is None and (flags := shared.given(shared.take_reading(options))):
-        raise click.UsageError(with_flags("{}={!r} needs a FILE to read.".format(*flags.popitem())))
-    new, terms = None if file is None else shared.read_data(file, options), _terms(options)
+    new, terms = _table(file, options), _terms(options)
     fit = _opened(path)
     table = fit.predict(new, terms=terms, **shared.given(options))
-    print_result(fit, table.rename_axis([name or "row" for name in table.index.names]), form)
+    print_result(fit, _with_named_rows(table), form)
 
 
 @click.command("marginal-means")
 @argument("path", metavar="FIT")
-@argument("factors", metavar="FACTOR...", nargs=-1, required=True)
+@argument("factors", metavar="[FACTOR]...", nargs=-1)
 @option("--by", metavar="COLUMN", multiple=True, help="Give the means within each of its levels.")
 @option(
     "--contrasts",
@@ -120,18 +133,24 @@ def predict(path: str, file: str | None, form: str, **options: Any) -> None:
 )
 @option(
     "--over",
-    type=click.Choice(["grid", "data"]),
-    help="Average over the other factors' levels (the default), or over the fitted rows.",
+    metavar="grid|data|FILE",
+    help="Average over the other factors' levels (the default), over the fitted rows, or over a "
+    "population's table, such as a census.",
 )
+@option("--weights", metavar="COLUMN", help="Of that table: how many each row stands for.")
 @option("--kind", type=click.Choice(["mean", "link"]), help="As in predict.")
 @_choice_of_terms
 @shared.quantiles
+@shared.reading
 @shared.formatting
 def marginal_means(path: str, factors: tuple[str, ...], form: str, **options: Any) -> None:
     """Print the mean response at each level of a factor, or their contrasts."""
     options["by"], terms = options["by"] or None, _terms(options)
     if options["contrasts"] == "difference":
         options["contrasts"] = True
+    census = _table(None if options["over"] in ("grid", "data") else options["over"], options)
+    if census is not None:
+        options["over"] = census
     fit = _opened(path)
     print_result(fit, fit.marginal_means(factors, terms=terms, **shared.given(options)), form)
 
@@ -162,6 +181,62 @@ def sensitivity(path: str, form: str) -> None:
     """
     fit = _opened(path)
     print_result(fit, fit.sensitivity(), form)
+
+
+def _folds(_: click.Context, __: click.Parameter, text: str | None) -> str | int | None:
+    return int(text) if text and text.isdecimal() else text
+
+
+_by = option(
+    "--by",
+    metavar="COLUMN|K",
+    callback=_folds,
+    help="Leave out each level of a column that the model uses, or each of K random folds.",
+)
+
+
+@click.command("cross-validate")
+@argument("path", metavar="FIT")
+@_by
+@shared.formatting
+def cross_validate(path: str, by: str | int | None, form: str) -> None:
+    """Print how well the other rows predict each row, or each set of rows."""
+    fit = _opened(path)
+    print_result(fit, _with_named_rows(fit.cross_validate(by)), form)
+
+
+@click.command("compare")
+@argument("paths", metavar="FIT FIT...", nargs=-1, required=True)
+@_by
+@shared.formatting
+def compare_fits(paths: tuple[str, ...], by: str | int | None, form: str) -> None:
+    """Rank fits of the same rows by cross-validation. The heading is of the best."""
+    if len(set(paths)) < max(len(paths), 2):
+        raise click.UsageError("Give two or more fits, each once.")
+    fits = {path: _opened(path) for path in paths}
+    table = compare(fits, by=by)
+    print_result(fits[table.index[0]], table, form)
+
+
+@click.command()
+@argument("path", metavar="FIT")
+@shared.formatting
+def criteria(path: str, form: str) -> None:
+    """Print WAIC, DIC and the log evidence."""
+    fit = _opened(path)
+    print_result(fit, fit.criteria().to_frame(), form)
+
+
+@click.command()
+@argument("path", metavar="FIT")
+@option("--time", metavar="COLUMN", help="Check for correlation along it too.")
+@option("--within", metavar="COLUMN", help="What parts those times into series.")
+@option("--space", metavar="COLUMN", multiple=True, help="A coordinate. Give each one.")
+@shared.formatting
+def check(path: str, form: str, **options: Any) -> None:
+    """Check dispersion, zeros, outliers and correlation against the model's own data sets."""
+    fit = _opened(path)
+    print_result(fit, fit.check(**options), form)
 
 
 @click.command()

@@ -9,6 +9,7 @@ from .effects import effects_figure
 from .groups import groups_figure, shrinkage_figure
 from .predictive import predictive_figure
 from .prior import prior_figure
+from .residuals import residuals_figure
 from .survival import survival_figure
 from .trace import trace_figure
 
@@ -19,6 +20,7 @@ _KINDS = {
     "correlation": correlation_figure,
     "effects": effects_figure,
     "predictive": predictive_figure,
+    "residuals": residuals_figure,
     "survival": survival_figure,
     "trace": trace_figure,
 }

@@ -35,7 +35,7 @@ class _Shape:
         counts, ordered = [], []
         for values in map(np.sort, data_sets):
             counts.append(np.diff(np.searchsorted(values, edges)))
-            ordered.append(values[_ranks(len(values))])
+            ordered.append(values[shown_ranks(len(values))])
         return cls(
             np.quantile(counts, _BAND, axis=0, method="inverted_cdf"),
             np.quantile(np.nan_to_num(ordered), _BAND, axis=0, method="inverted_cdf").clip(
@@ -44,7 +44,7 @@ class _Shape:
         )
 
 
-def _ranks(size: int) -> np.ndarray:
+def shown_ranks(size: int) -> np.ndarray:
     """All of a small sample. Of a large one, ranks that thin out its middle and keep its tails."""
     if size <= _MOST_QUANTILES:
         return np.arange(size)
@@ -77,7 +77,7 @@ def predictive_figure(run: Run, term: str | None) -> Figure:
     name = f"successes of {name}" if model.spec.is_proportion else name
     if censoring:
         few = thinned(run.posterior, least=_RESIDUAL_DRAWS, most=_RESIDUAL_DRAWS)
-        seen = [np.nan_to_num(residuals) for residuals in quantile_residuals(few, rng)]
+        seen = [np.nan_to_num(residuals) for _, residuals in quantile_residuals(few, rng)]
         made: Iterable[Floats] = (rng.standard_normal(len(seen[0])) for _ in range(400))
         name, note = "quantile residual", f"{np.mean(~censoring.is_exact):.0%} of rows are censored"
     else:

@@ -9,7 +9,7 @@ from .._model import Rows
 from .._results import residuals
 from .._types import Floats
 
-MOST_CENSORED_ROWS = 5000
+_MOST_RESIDUALS = 5000
 
 
 def _predictors(posterior: Posterior, rows: Rows) -> Iterator[tuple[Floats, Floats]]:
@@ -47,13 +47,17 @@ def binned_shares(posterior: Posterior, rng: np.random.Generator, bins: int) -> 
     return np.swapaxes(shares, 0, 1)
 
 
-def quantile_residuals(posterior: Posterior, rng: np.random.Generator) -> Iterator[Floats]:
-    """For each draw, the quantile residuals of some rows.
+def quantile_residuals(
+    posterior: Posterior, rng: np.random.Generator
+) -> Iterator[tuple[Floats, Floats]]:
+    """For each draw, the first predictor of some rows, and their quantile residuals.
 
     New censored data would need a model of the censoring. These need only each row's bounds.
     """
     model, count = posterior.model, len(posterior.model.rows)
-    chosen = np.sort(rng.permutation(count)[:MOST_CENSORED_ROWS])
-    observations = model.observations.take(chosen)
+    chosen = np.sort(rng.permutation(count)[:_MOST_RESIDUALS])
+    family, observations = model.family, model.observations.take(chosen)
     for eta, theta in _predictors(posterior, model.rows.take(chosen)):
-        yield residuals.quantile_residuals(model.family, rng, observations, eta, theta)
+        shares = rng.uniform(size=len(chosen))
+        values = residuals.quantile_residuals(family, shares, observations, eta, theta)
+        yield family.split(eta)[0], values

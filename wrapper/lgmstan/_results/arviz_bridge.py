@@ -22,8 +22,17 @@ def container(groups: dict[str, xr.Dataset]) -> Any:
     return xr.DataTree.from_dict(groups)
 
 
-def loo(data: Any, relative_efficiency: float) -> Any:
-    result = _arviz().loo(data, pointwise=True, reff=relative_efficiency)
-    if not hasattr(result, "elpd"):  # 0.23's names, beside which we put 1.x's
-        result["elpd"], result["p"], result["elpd_i"] = result.elpd_loo, result.p_loo, result.loo_i
-    return result
+def elpd_data(
+    pointwise: xr.DataArray, pareto_k: xr.DataArray, totals: dict[str, float], **record: Any
+) -> Any:
+    """What ArviZ's `loo` returns. `totals` has elpd, se and p, and `record` ArviZ's other names."""
+    arviz = _arviz()
+    record |= {"n_data_points": len(pointwise), "scale": "log", "pareto_k": pareto_k}
+    if not arviz.__version__.startswith("0."):
+        from arviz_stats.utils import ELPDData
+
+        return ELPDData(kind="loo", elpd_i=pointwise, **totals, **record)
+    # 0.23 prints the first three by their position. Beside its names we put those of 1.x.
+    entries = {"elpd_loo": totals["elpd"], "se": totals["se"], "p_loo": totals["p"]} | record
+    entries |= totals | {"loo_i": pointwise.rename("loo_i"), "elpd_i": pointwise}
+    return arviz.ELPDData(data=list(entries.values()), index=list(entries))

@@ -17,11 +17,13 @@ from .._draws.posterior import Posterior
 from .._errors import DataWarning, InputError, listing, require_choice, unknown, warn
 from .._limits import STORED_DRAWS
 from .._model import Model, Term
+from .._model.table import as_table
 from .._threads import chunks
-from .._types import Floats, Ints
+from .._types import Column, Data, Floats, Ints
 from . import grid
 from .estimates import Layout
 from .nesting import Nesting
+from .population import inhabited, population_means
 from .prediction import (
     Outcome,
     Target,
@@ -64,34 +66,45 @@ class Question:
     kind: str
     terms: tuple[Term, ...]
     only: str | None  # the predictor, where the means are not of the response
+    population: Grid | None = None  # where `over` is "table"
 
     @classmethod
     def of(
         cls,
         model: Model,
-        factor: str | Sequence[str],
+        factor: str | Sequence[str] | None,
         *,
         by: str | Sequence[str] | None,
         at: Mapping[str, Any] | None,
-        over: str,
+        over: str | Data,
+        weights: Column | None,
         kind: str,
         terms: str | Sequence[str] | None,
         groups: bool,
         parameter: str | None,
     ) -> Self:
-        require_choice("over setting", over, ("grid", "data"))
         require_choice("kind of mean", kind, ("mean", "link"))
-        factors, within = _names(factor, "factor"), _names([] if by is None else by, "by")
-        named = (*factors, *within)
-        if not factors or len(set(named)) < len(named):
-            raise InputError("Name at least one factor, and no column twice in factor and by.")
+        factors, within = _names(factor, "factor"), _names(by, "by")
+        named, only = (*factors, *within), chosen_predictor(model, kind, parameter)
+        if len(set(named)) < len(named):
+            raise InputError("Name no column twice in factor and by.")
+        if not isinstance(over, str):
+            if at is not None:
+                raise InputError("at does not apply to a table in over. Change the table.")
+            population = inhabited(as_table(over), weights)
+            used = selected_terms(model, terms, groups, population[0].columns)
+            return cls(factors, within, {}, "table", kind, used, only, population)
+        require_choice("over setting", over, ("grid", "data"))
+        if weights is not None:
+            raise InputError("weights are for the rows of a table in over, such as a census.")
+        if not factors:
+            raise InputError("Name at least one factor, or pass a population's table as over.")
         chosen = {*named, *(at if isinstance(at, Mapping) else ())}
         used = selected_terms(
             model, terms, groups, chosen if over == "grid" else model.source.columns
         )
         if terms is None and groups and over == "grid":
             used = tuple(term for term in used if chosen.issuperset(term.spec.groups))
-        only = chosen_predictor(model, kind, parameter)
         columns = model.predictor_columns(used, only)
         for name in named:
             if name not in columns:
@@ -105,7 +118,7 @@ class Question:
 
 
 def _names(given: object, argument: str) -> tuple[str, ...]:
-    names = [given] if isinstance(given, str) else given
+    names = [given] if isinstance(given, str) else [] if given is None else given
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise InputError(f"{argument} must be a column's name or a list of them, not {given!r}.")
     return tuple(names)
@@ -251,11 +264,20 @@ def marginal_table(
         contrast = _CONTRASTS[str(name)]
         if contrast.sign == "/" and question.kind == "link":
             raise InputError("On the link's scale, contrasts are differences. Drop kind='link'.")
-    nesting = Nesting.of(posterior.model)
-    cells, by, factors = _cells(posterior.model, question, nesting)
-    means = _means(posterior, question, nesting, cells)
+        if not question.factors:
+            raise InputError("Contrasts are between the levels of a factor, so name one.")
+    if question.population:
+        by, factors = list(question.by), list(question.factors)
+        what = question.terms, question.kind, question.only
+        cells, means = population_means(posterior, *question.population, [*by, *factors], *what)
+    else:
+        nesting = Nesting.of(posterior.model)
+        cells, by, factors = _cells(posterior.model, question, nesting)
+        means = _means(posterior, question, nesting, cells)
     if contrast is None:
-        index = _index([cells[name] for name in (*by, *factors)], [*by, *factors])
+        index = pd.Index(["all"], name="population")
+        if named := [*by, *factors]:
+            index = _index([cells[name] for name in named], named)
         return layout.table(index, len(posterior), [(np.arange(len(means)), means)])
     levels = [_label(cell) for cell in zip(*(cells[name] for name in factors), strict=True)]
     return _contrast_table(means, levels, cells[by], contrast, layout)

@@ -28,6 +28,9 @@ class Randomness:
     def for_groups(self, *names: object) -> np.random.Generator:
         return self._generator(Stream.NEW_GROUPS, repr([str(name) for name in names]).encode())
 
+    def for_task(self, name: str) -> np.random.Generator:
+        return self._generator(Stream.NEW_RESPONSES, f"task {name}".encode())
+
     def for_rows(self, table: pd.DataFrame | None) -> np.random.Generator:
         """Rows that differ only in their index, or in a column that is not used, are different."""
         key = b""

@@ -1,6 +1,6 @@
 """How far the responses lie from the model: residuals, and the share of variance explained."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,15 +9,18 @@ import pandas as pd
 from scipy import special
 
 from .._draws.posterior import Posterior
-from .._errors import InputError, require_choice
-from .._families import CensorableFamily, Censoring, Family, Observations
+from .._errors import DataWarning, InputError, require_choice, warn
+from .._families import CensorableFamily, Family, Observations
+from .._families.censoring import Event
 from .._inference import Run
 from .._model import Term
 from .._threads import chunks
-from .._types import Bools, Floats
+from .._types import Bools, Floats, Ints
 from .estimates import Layout
-from .prediction import Outcome, Target
+from .prediction import Target
 from .randomness import Randomness
+
+_MOST_LEVERAGE = 0.25  # on average, for the means of quantile residuals to pass for standard normal
 
 
 def _is_whole(observations: Observations) -> Bools:
@@ -41,50 +44,94 @@ def _pearson(family: Family, observations: Observations, eta: Floats, theta: Flo
         return np.where(residual == 0, 0, residual / sd)  # a probability may round to 0 or 1
 
 
-def quantile_residuals(
-    family: Family, rng: np.random.Generator, observations: Observations, eta: Floats, theta: Floats
-) -> Floats:
-    """Dunn and Smyth's residuals, which are N(0, 1) if the model is right.
+@np.errstate(all="ignore")
+def rank_bounds(
+    family: Family, observations: Observations, eta: Floats, theta: Floats
+) -> tuple[Floats, Floats]:
+    """Each row's distribution function, given its truncation, at the two ends of what is known.
 
-    Each is the row's distribution function, given its truncation, at a random point in its bounds.
+    They differ where the response is discrete or censored.
     """
-    if not isinstance(family, CensorableFamily):
-        raise InputError(
-            f"Quantile residuals are for families that can be censored, not {family.name}. "
-            "Use kind='pearson', or plot('predictive')."
-        )
-    y = observations.y
-    censoring = observations.censoring or Censoring(np.ones(len(y), int), 0 * y, 0 * y)
-    opens, closes = censoring.window()
+    y, censoring = observations.y, observations.censoring
+    if censoring is None:
+        most = family.distribution(observations, eta, theta, y)
+        is_discrete = family.is_discrete
+        return family.distribution(observations, eta, theta, y - 1) if is_discrete else most, most
+    assert isinstance(family, CensorableFamily)
+    (opens, closes), blocks = censoring.window(), family.split(eta)
 
     def log_mass_below(time: Floats) -> Floats:
-        result, rows = np.full(eta.shape, -np.inf), np.flatnonzero(time > opens)
-        result[..., rows] = family.log_probability(
-            observations.take(rows), eta[..., rows], theta, opens[rows], time[rows]
-        )
+        result, rows = np.full(blocks[0].shape, -np.inf), np.flatnonzero(time > opens)
+        if rows.size:
+            own = np.concatenate([block[..., rows] for block in blocks], axis=-1)
+            result[..., rows] = family.log_probability(
+                observations.take(rows), own, theta, opens[rows], time[rows]
+            )
         return result
 
-    with np.errstate(all="ignore"):
-        total = log_mass_below(closes)
-        least, most = (np.exp(log_mass_below(bound) - total) for bound in censoring.interval(y))
-    ranks = least + (most - least) * rng.uniform(size=eta.shape)
-    return special.ndtri(np.clip(ranks, 1e-15, 1 - 1e-15))
+    total = log_mass_below(closes)
+    least, most = (np.exp(log_mass_below(bound) - total) for bound in censoring.interval(y))
+    return least, most
+
+
+def rank_shares(posterior: Posterior) -> Floats:
+    """Where each fitted row's rank lies between its bounds. It is the same in every draw: a mean
+    over fresh ones would put each row in the middle."""
+    return Randomness.of(posterior).for_task("ranks").uniform(size=len(posterior.model.fitted))
+
+
+def quantile_residuals(
+    family: Family, shares: Floats, observations: Observations, eta: Floats, theta: Floats
+) -> Floats:
+    """Dunn and Smyth's (1996), which are N(0, 1) if the model is right and `shares` are uniform."""
+    least, most = rank_bounds(family, observations, eta, theta)
+    return special.ndtri(np.clip(least + (most - least) * shares, 1e-15, 1 - 1e-15))
+
+
+def _quantile_chunks(target: Target) -> Iterator[tuple[Ints, Floats]]:
+    family, shares = target.posterior.model.family, rank_shares(target.posterior)
+    done = 0
+
+    def outcome(observations: Observations, eta: Floats, theta: Floats) -> Floats:
+        nonlocal done
+        done += (count := len(observations.y))
+        return quantile_residuals(family, shares[done - count : done], observations, eta, theta)
+
+    return target.chunks(outcome)
 
 
 def residuals_table(
     posterior: Posterior, kind: str, terms: Sequence[Term], layout: Layout
 ) -> pd.DataFrame:
     """On the rows of `fitted`, so those with no response are there, and empty."""
-    model, rng = posterior.model, Randomness.of(posterior).for_rows(None)
-    outcomes: dict[str, Outcome] = {
-        "response": partial(_response, model.family),
-        "pearson": partial(_pearson, model.family),
-        "quantile": partial(quantile_residuals, model.family, rng),
-    }
-    require_choice("kind of residual", kind, tuple(outcomes))
+    require_choice("kind of residual", kind, ("response", "pearson", "quantile"))
+    model = posterior.model
     index, positions = model.source.index[model.kept], np.searchsorted(model.kept, model.fitted)
     target = replace(Target.fitted(posterior, terms), index=index, positions=positions)
-    return target.table(outcomes[kind], layout)
+    if kind != "quantile":
+        outcome = partial(_response if kind == "response" else _pearson, model.family)
+        return target.table(outcome, layout)
+    table = layout.table(index, len(posterior), _quantile_chunks(target))
+    # Each draw's residual has variance 1, of which the mean keeps what the draws do not share.
+    if terms and "sd" in table and (leverage := np.mean(table["sd"] ** 2)) > _MOST_LEVERAGE:
+        warn(
+            DataWarning(
+                "The latent effects follow their own rows, so even under a right model the means "
+                f"of these residuals have an sd near {np.sqrt(max(1 - leverage, 0)):.1f}. Each "
+                "draw's are standard normal, and the pit of cross_validate() is uniform."
+            )
+        )
+    return table
+
+
+def _refuse_mostly_censored(observations: Observations) -> None:
+    event = observations.censoring.event if observations.censoring else np.ones(1)
+    share = np.isin(event, (Event.RIGHT_CENSORED, Event.LEFT_CENSORED)).mean()
+    if share > 0.5:
+        raise InputError(
+            f"{share:.0%} of the rows are censored, so R² would describe responses that were "
+            "mostly never seen. Use compare(), or plot('survival')."
+        )
 
 
 def r2_table(run: Run, terms: Sequence[Term], probabilities: tuple[float, ...]) -> pd.DataFrame:
@@ -96,6 +143,8 @@ def r2_table(run: Run, terms: Sequence[Term], probabilities: tuple[float, ...]) 
     posterior = run.posterior
     model = posterior.model
     family, observations = model.family, model.observations
+    if not run.options.prior_only:
+        _refuse_mostly_censored(observations)
     has_residuals = not run.options.prior_only and _is_whole(observations).all()
 
     shares = np.empty(len(posterior))

@@ -1,0 +1,122 @@
+"""A fold's density in each draw, given the other rows and all but some directions of the effects.
+
+It is the ratio of two integrals along those directions, with the fold and without (Li et al. 2016).
+Each is a mean over a few particles. In the integral whose law the draw came from, the draw is one
+of them (Andrieu, Doucet and Holenstein 2010), so that their noise adds no bias to the final mean.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._gaussian.cholesky import cholesky_each, log_determinants, times
+from .._threads import chunks
+from .._types import Bools, Floats, Ints
+from .averages import log_mean
+from .likelihoods import fold_likelihoods
+from .stand_in import StandIn
+from .subspaces import Subspace
+from .unknowns import Unknowns
+
+_PARTICLES = 6
+_LEAST_DOF = 4  # of the proposals, whose tails must outlast the likelihood's
+
+
+@dataclass(frozen=True)
+class Densities:
+    logs: Floats  # by draws
+    ranks: Floats | None  # of a fold of one row: the two ends of its rank, by draws
+
+
+class Integrator:
+    """`saw_fold` says whether the draws are from a fit to all rows, or from one without the fold."""
+
+    def __init__(self, unknowns: Unknowns, stand_in: StandIn, *, saw_fold: bool = True) -> None:
+        self.unknowns, self.stand_in, self.saw_fold = unknowns, stand_in, saw_fold
+        self.posterior, self._likelihood = unknowns.posterior, fold_likelihoods(unknowns)
+
+    @np.errstate(all="ignore")
+    def densities(
+        self, fold: Ints, subspace: Subspace | None, rng: np.random.Generator, *, ranked: bool
+    ) -> Densities:
+        """With no subspace, nothing is integrated out."""
+        rows = subspace.rows if subspace else fold
+        in_fold = np.isin(rows, fold)
+        likelihood, count = self._likelihood(rows, in_fold), len(self.posterior)
+        logs, ranks, cells = np.empty(count), np.empty((2, count)), likelihood.cells
+        if subspace:
+            stand_in, size = self.stand_in.take(rows), subspace.moves.shape[1]
+            cells = cells * _PARTICLES + size * (len(subspace.moves) + len(subspace.parts) + size)
+        for draws in chunks(count, cells):
+            eta = self.unknowns.predictor(rows, draws)
+            along = subspace and _Along(self.unknowns, subspace, stand_in, eta, draws)
+            integrals = []
+            for with_fold in (True, False):
+                particles, log_weights = eta[:, None], np.zeros((len(eta), 1))
+                if along:
+                    counted = ~in_fold | with_fold
+                    particles, log_weights = along.particles(
+                        counted, rng, holds_draw=with_fold == self.saw_fold
+                    )
+                values = likelihood.log_total(particles, draws, with_fold=with_fold)
+                log_weights += np.where(np.isnan(values), -np.inf, values)
+                integrals.append(log_mean(log_weights, axis=1))
+            logs[draws] = integrals[0] - integrals[1]
+            if ranked:
+                ranks[:, draws] = likelihood.rank_bounds(_one(particles, log_weights, rng), draws)
+        return Densities(logs, ranks if ranked else None)
+
+
+def _one(particles: Floats, log_weights: Floats, rng: np.random.Generator) -> Floats:
+    """For each draw, in proportion to their weights."""
+    if particles.shape[1] == 1:
+        return particles
+    chosen = (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=1)
+    return particles[np.arange(len(chosen)), chosen, None]
+
+
+class _Along:
+    """For some draws, the prior and the stand-in as parabolas in the step from each."""
+
+    def __init__(
+        self, unknowns: Unknowns, subspace: Subspace, stand_in: StandIn, eta: Floats, draws: slice
+    ) -> None:
+        law, posterior = unknowns.latent.law, unknowns.posterior
+        weights = unknowns.law_weights[draws, law.weight[subspace.parts]].T
+        now = subspace.to_contrasts @ (weights * unknowns.times(law.parts[subspace.parts], draws).T)
+        bends = times(subspace.to_contrasts, weights[..., None] * subspace.part_moves[:, None])
+        bends = bends.swapaxes(0, 1)
+        self.prior_precision, self.prior_slope = bends.mT @ bends, -(now.T[:, None] @ bends)
+        theta = posterior.model.family_theta(posterior.parameters.theta[draws])
+        slope, self.precision = stand_in.parabola(theta)
+        self.slope = slope - self.precision * (eta - stand_in.center)
+        self.eta, self.moves, self.family = eta, subspace.moves, stand_in.family
+
+    def particles(
+        self, counted: Bools, rng: np.random.Generator, *, holds_draw: bool
+    ) -> tuple[Floats, Floats]:
+        """Their η, and the log of their prior over their proposal, where these rows count."""
+        moves = self.moves * np.tile(counted, len(self.family.predictors))[:, None]
+        factor = cholesky_each(self.prior_precision + moves.T * self.precision[:, None] @ moves)
+        inverse = 1 / factor if moves.shape[1] == 1 else np.linalg.inv(factor)
+        center = (self.prior_slope + (self.slope @ moves)[:, None]) @ inverse.mT
+        is_normal = self.family.is_conjugate or not (counted.any() or self.family.has_baseline)
+        count, size = len(factor), moves.shape[1]
+        dof = _LEAST_DOF + size
+        standard = rng.standard_normal((count, 1 if is_normal else _PARTICLES, size))
+        if not is_normal:
+            standard /= np.sqrt(rng.chisquare(dof, (count, _PARTICLES, 1)) / dof)
+        if holds_draw:
+            standard[:, :1] = -center
+        steps, squares = (center + standard) @ inverse, np.sum(standard**2, axis=2)
+        log_proposal = -(squares + size * math.log(2)) / 2
+        if not is_normal:
+            constant = math.lgamma((dof + size) / 2) - math.lgamma(dof / 2)
+            log_proposal = constant - size / 2 * math.log(dof)
+            log_proposal -= (dof + size) / 2 * np.log1p(squares / dof)
+        log_prior = np.sum(steps * (self.prior_slope - steps @ self.prior_precision / 2), axis=2)
+        eta = self.eta[:, None] + (steps.reshape(-1, size) @ self.moves.T).reshape(
+            count, -1, len(moves)
+        )
+        return eta, log_prior - log_proposal - log_determinants(factor)[:, None] / 2
