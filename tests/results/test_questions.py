@@ -102,8 +102,7 @@ def test_residuals_keep_the_rows_of_fitted(growth):
     gaps = data[["y"]].to_numpy() - result.predict(terms=[], draws=True)
     expected = gaps * np.sqrt(np.outer(data.w, result.draws()["prec"]))
     assert_allclose(result.residuals("pearson", terms=[], draws=True), expected)
-    with pytest.raises(InputError, match="kind='pearson'"):
-        result.residuals("quantile")
+    assert_allclose(result.residuals("quantile", terms=[], draws=True), expected, atol=1e-4)
 
 
 def test_residuals_of_counts_include_the_exposure():

@@ -25,6 +25,8 @@ class Estimate:
 
 
 def log_mean(logs: Floats, axis: int = 0) -> Floats:
+    if logs.shape[axis] == 1:
+        return logs.squeeze(axis)
     top = np.nan_to_num(logs.max(axis=axis, keepdims=True), neginf=0)
     with np.errstate(divide="ignore"):
         return np.log(np.exp(logs - top).mean(axis=axis)) + top.squeeze(axis)

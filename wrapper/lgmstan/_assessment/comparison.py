@@ -86,7 +86,7 @@ def require_comparable(models: Mapping[str, Model], folds: Mapping[str, Folds]) 
         if first.family.has_baseline != other.family.has_baseline:
             raise InputError(
                 f"One of {first_name!r} and {name!r} is a Cox model, whose partial likelihood "
-                "scores only the order of the events. It cannot be compared with densities of times."
+                "scores only the order of the events. The other gives densities of times."
             )
         if first.family.has_baseline and not np.array_equal(_strata(first), _strata(other)):
             raise InputError(

@@ -95,6 +95,7 @@ class _Scorer:
             StandIn.of(run.posterior),
         )
         self.integrator = Integrator(self.unknowns, self.stand_in)
+        self.subspaces = Subspaces(self.unknowns, self.stand_in)
         self.leniency = math.sqrt(max(4000 / len(run.posterior), 1))
 
     def score(self, fold: Ints) -> tuple[_Score, float]:
@@ -110,16 +111,15 @@ class _Scorer:
         found = score.estimate
         return found.pareto_k <= limits[0] and found.error <= limits[1] * self.leniency
 
-    @cached_property
-    def _subspaces(self) -> Subspaces:
-        return Subspaces(self.unknowns, self.stand_in)
-
     def _by_importance(self, fold: Ints) -> Iterator[_Score]:
-        yield (score := self._weighted(fold, None))
-        if not self._is_within(score, _GOOD) and (own := self._subspaces.own(fold)):
+        score = self._weighted(fold, None)
+        if self.subspaces.holds_a_node(fold):
+            score = replace(score, estimate=replace(score.estimate, error=math.inf))
+        yield score
+        if not self._is_within(score, _GOOD) and (own := self.subspaces.own(fold)):
             yield (score := self._weighted(fold, own))
         limits = _GOOD if len(self.posterior.model.rows) <= _FEW_ROWS else _USABLE
-        if not self._is_within(score, limits) and (wide := self._subspaces.wide(fold)):
+        if not self._is_within(score, limits) and (wide := self.subspaces.wide(fold)):
             yield self._weighted(fold, wide)
 
     def _weighted(self, fold: Ints, subspace: Subspace | None) -> _Score:
@@ -134,8 +134,8 @@ class _Scorer:
         assert last.logs is not None
         try:
             run = refit(self.run, fold, int(self.rng.integers(2**31)))
-        except InputError as error:
-            doubt = f"importance sampling failed, and the other rows cannot be fitted. {error}"
+        except InputError as refusal:
+            doubt = f"importance sampling failed, and the other rows cannot be fitted. {refusal}"
             return replace(last, doubt=doubt)
         model, reduced = self.posterior.model, run.posterior
         unknowns = Unknowns.of(on_all_rows(reduced, model), self.rng)

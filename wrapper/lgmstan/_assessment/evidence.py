@@ -1,7 +1,7 @@
 """The marginal likelihood, by bridge sampling between the posterior and a proposal.
 
 The proposal is normal in β and θ. Given those, the effects are integrated out under the rows'
-stand-in, and a few particles correct that, as in `integration`, for each independent set of effects.
+stand-in. A few particles correct that, as in `integration`, for each independent set of effects.
 """
 
 import math
@@ -82,7 +82,7 @@ def unscaled_log_evidence(posterior: Posterior, rng: np.random.Generator) -> Est
     size, center = points.shape[1], points[shaping].mean(axis=0)
     if len(np.unique(points[shaping], axis=0)) <= size:
         return Estimate()
-    root = np.linalg.qr(points[shaping] - center, mode="r") / math.sqrt(len(shaping) - 1)
+    root = np.asarray(np.linalg.qr((points[shaping] - center) / math.sqrt(len(shaping)), mode="r"))
     log_scale = np.log(np.abs(root.diagonal())).sum() + size / 2 * math.log(math.tau)
     integrand = _Integrand(posterior)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._families import Family
 from .._gaussian.cholesky import cholesky_each, log_determinants, times
 from .._threads import chunks
 from .._types import Bools, Floats, Ints
@@ -30,7 +31,7 @@ class Densities:
 
 
 class Integrator:
-    """`saw_fold` says whether the draws are from a fit to all rows, or from one without the fold."""
+    """`saw_fold` says whether the draws are from a fit to all rows, or to all but the fold."""
 
     def __init__(self, unknowns: Unknowns, stand_in: StandIn, *, saw_fold: bool = True) -> None:
         self.unknowns, self.stand_in, self.saw_fold = unknowns, stand_in, saw_fold
@@ -45,12 +46,13 @@ class Integrator:
         in_fold = np.isin(rows, fold)
         likelihood, count = self._likelihood(rows, in_fold), len(self.posterior)
         logs, ranks, cells = np.empty(count), np.empty((2, count)), likelihood.cells
+        predictor, section = self.unknowns.predictor(rows), None
         if subspace:
-            stand_in, size = self.stand_in.take(rows), subspace.moves.shape[1]
-            cells = cells * _PARTICLES + size * (len(subspace.moves) + len(subspace.parts) + size)
+            section = _Section(self.unknowns, subspace, self.stand_in.take(rows))
+            cells = section.cells + cells * (1 if self.stand_in.family.is_conjugate else _PARTICLES)
         for draws in chunks(count, cells):
-            eta = self.unknowns.predictor(rows, draws)
-            along = subspace and _Along(self.unknowns, subspace, stand_in, eta, draws)
+            eta = predictor(draws)
+            along = section and section.through(eta, draws)
             integrals = []
             for with_fold in (True, False):
                 particles, log_weights = eta[:, None], np.zeros((len(eta), 1))
@@ -76,22 +78,48 @@ def _one(particles: Floats, log_weights: Floats, rng: np.random.Generator) -> Fl
     return particles[np.arange(len(chosen)), chosen, None]
 
 
-class _Along:
-    """For some draws, the prior and the stand-in as parabolas in the step from each."""
+class _Section:
+    """The model along a subspace."""
 
-    def __init__(
-        self, unknowns: Unknowns, subspace: Subspace, stand_in: StandIn, eta: Floats, draws: slice
-    ) -> None:
-        law, posterior = unknowns.latent.law, unknowns.posterior
-        weights = unknowns.law_weights[draws, law.weight[subspace.parts]].T
-        now = subspace.to_contrasts @ (weights * unknowns.times(law.parts[subspace.parts], draws).T)
+    def __init__(self, unknowns: Unknowns, subspace: Subspace, stand_in: StandIn) -> None:
+        self.unknowns, self.subspace, self.stand_in = unknowns, subspace, stand_in
+        law, size = unknowns.latent.law, subspace.moves.shape[1]
+        self.parts, self.weight = (
+            unknowns.product(law.parts[subspace.parts]),
+            law.weight[subspace.parts],
+        )
+        self.cells = size * (len(subspace.moves) + len(subspace.parts) + size)
+
+    def through(self, eta: Floats, draws: slice) -> "_Parabolas":
+        subspace, stand_in, posterior = self.subspace, self.stand_in, self.unknowns.posterior
+        weights = self.unknowns.law_weights[draws, self.weight].T
+        now = subspace.to_contrasts @ (weights * self.parts(draws).T)
         bends = times(subspace.to_contrasts, weights[..., None] * subspace.part_moves[:, None])
         bends = bends.swapaxes(0, 1)
-        self.prior_precision, self.prior_slope = bends.mT @ bends, -(now.T[:, None] @ bends)
         theta = posterior.model.family_theta(posterior.parameters.theta[draws])
-        slope, self.precision = stand_in.parabola(theta)
-        self.slope = slope - self.precision * (eta - stand_in.center)
-        self.eta, self.moves, self.family = eta, subspace.moves, stand_in.family
+        slope, precision = stand_in.parabola(theta)
+        return _Parabolas(
+            family=stand_in.family,
+            eta=eta,
+            moves=subspace.moves,
+            prior_slope=-(now.T[:, None] @ bends),
+            prior_precision=bends.mT @ bends,
+            slope=slope - precision * (eta - stand_in.center),
+            precision=precision,
+        )
+
+
+@dataclass(frozen=True)
+class _Parabolas:
+    """For some draws: the log prior in the step from each, and the stand-in in each row's η."""
+
+    family: Family
+    eta: Floats
+    moves: Floats
+    prior_slope: Floats
+    prior_precision: Floats
+    slope: Floats
+    precision: Floats
 
     def particles(
         self, counted: Bools, rng: np.random.Generator, *, holds_draw: bool
@@ -116,7 +144,6 @@ class _Along:
             log_proposal = constant - size / 2 * math.log(dof)
             log_proposal -= (dof + size) / 2 * np.log1p(squares / dof)
         log_prior = np.sum(steps * (self.prior_slope - steps @ self.prior_precision / 2), axis=2)
-        eta = self.eta[:, None] + (steps.reshape(-1, size) @ self.moves.T).reshape(
-            count, -1, len(moves)
-        )
+        eta = (steps.reshape(-1, size) @ self.moves.T).reshape(count, -1, len(moves))
+        eta += self.eta[:, None]
         return eta, log_prior - log_proposal - log_determinants(factor)[:, None] / 2

@@ -35,8 +35,8 @@ def fold_likelihoods(unknowns: Unknowns) -> Callable[[Ints, Bools], FoldLikeliho
     observations = posterior.model.observations
     if not posterior.model.family.has_baseline:
         return partial(_Independent, posterior)
-    sets, rows = _risk_sets(observations), np.arange(len(observations.y))
-    etas = (unknowns.predictor(rows, part) for part in chunks(len(posterior), len(rows)))
+    sets, count = _risk_sets(observations), len(observations.y)
+    etas = map(unknowns.predictor(np.arange(count)), chunks(len(posterior), count))
     at_risk = np.vstack([sets.totals(np.exp(eta)) for eta in etas])
     return partial(_Partial, unknowns, sets.events, at_risk)
 
@@ -52,7 +52,8 @@ class _Independent:
             return np.zeros(eta.shape[:2])
         theta = self.theta[draws].repeat(eta.shape[1], axis=0)
         values = self.family.log_likelihood(self.observations, eta.reshape(len(theta), -1), theta)
-        return (values if with_fold else values[:, ~self.in_fold]).sum(axis=1).reshape(len(eta), -1)
+        counted = values if with_fold else values[:, ~self.in_fold]
+        return (counted @ np.ones(counted.shape[1])).reshape(len(eta), -1)
 
     def rank_bounds(self, eta: Floats, draws: slice) -> Floats:
         row = self.observations.take(np.flatnonzero(self.in_fold))
@@ -74,7 +75,7 @@ class _Partial:
         observations = unknowns.posterior.model.observations.take(rows)
         assert observations.baseline and observations.censoring
         used = np.isin(observations.baseline.stratum, observations.stratum) & (events > 0)
-        self.unknowns, self.rows, self.in_fold = unknowns, rows, in_fold
+        self.predictor, self.in_fold = unknowns.predictor(rows), in_fold
         self.is_event, self.cells = observations.censoring.is_exact, len(rows) + int(used.sum())
         sets = _risk_sets(observations)
         self.sets = replace(sets, bounds=sets.bounds[:, used], events=sets.events[used])
@@ -82,7 +83,7 @@ class _Partial:
         self.fold_events = _risk_sets(observations.take(np.flatnonzero(in_fold))).events[used]
 
     def _log_risks(self, eta: Floats, draws: slice, counted: Bools) -> Floats:
-        now = np.exp(self.unknowns.predictor(self.rows, draws))
+        now = np.exp(self.predictor(draws))
         others = np.maximum(self.at_risk[draws] - self.sets.totals(now), 0)
         return np.log(np.maximum(others[:, None] + self.sets.totals(np.exp(eta) * counted), 1e-300))
 

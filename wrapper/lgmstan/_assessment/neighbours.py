@@ -59,7 +59,8 @@ class Neighbours:
             return cls(loadings, _nearest(coordinates))
         law = term.law
         joined = abs(law.effects) @ abs(law.parts).T @ selection(law.contrast, law.contrast_count)
-        return cls(loadings, _links(*sparse.triu(joined @ joined.T, k=1).nonzero(), term.size))
+        first, second = sparse.triu(joined @ joined.T, k=1).nonzero()
+        return cls(loadings, _links(first, second, term.size))
 
     def of_units(self, unit: Ints, units: int) -> Self | None:
         """The same places, for the units of a grouping. None unless each unit lies in one."""

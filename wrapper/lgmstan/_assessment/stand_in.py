@@ -21,10 +21,7 @@ def entries_of(rows: Ints, count: int, blocks: int) -> Ints:
 
 @dataclass(frozen=True)
 class StandIn:
-    """The parabola through three Gauss–Hermite points of the posterior of each entry of η.
-
-    For a normal likelihood that is exact.
-    """
+    """The parabola through three Gauss–Hermite points of the posterior of each entry of η."""
 
     family: Family
     observations: Observations
@@ -56,8 +53,11 @@ class StandIn:
 
     @np.errstate(all="ignore")
     def parabola(self, theta: Floats | None = None) -> tuple[Floats, Floats]:
-        """The slopes at the centre, and the precisions: a row for each of the family's θ, or one."""
+        """The slopes at the centre, and the precisions: a row for each family θ, or one."""
         theta = theta if theta is not None and theta.size else self.typical_theta
+        if self.family.is_conjugate:
+            precision, y = self.family.working_data(self.observations, self.center, theta)
+            return precision * (y - self.center), precision
 
         def at(eta: Floats) -> Floats:
             return self.family.log_likelihood(

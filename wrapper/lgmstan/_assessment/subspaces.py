@@ -11,12 +11,12 @@ from scipy import sparse
 
 from .._gaussian.elimination import adder
 from .._gaussian.working import Equations, rough_precision
-from .._latent.algebra import Sparse, selection
+from .._latent.algebra import Sparse, scaled_rows, selection
 from .._types import Floats, Ints
 from .stand_in import StandIn
 from .unknowns import Unknowns
 
-_LEAST_SHARE = 0.15  # of what the data say about a node, for it to be the fold's own
+_LEAST_SHARE, _RULING_SHARE = 0.15, 0.4  # the fold's, of what the data say about a node
 _LEAST_LEVERAGE = 0.02
 _MOST_OWN, _MOST_SHARED, _MOST_SOLVED = 80, 12, 300
 _ROUNDING = 1e-12
@@ -40,12 +40,18 @@ class Subspaces:
         self.theta = np.median(unknowns.posterior.parameters.theta, axis=0)
         # A row with no curvature still says something, and keeps a flat prior's system regular.
         self.weights = np.maximum(stand_in.parabola()[1][0], 1e-6 / stand_in.step**2)
-        self._information = self.weights @ self.latent.loadings.power(2)
+        self._squares = scaled_rows(self.latent.loadings.power(2), self.weights)
+        self._information = self._squares.sum(axis=0)
         self._root = self.latent.law.root(self.theta).tocsc()
         self._loadings, self._parts = self.latent.loadings.tocsc(), self.latent.law.parts.tocsc()
 
+    def holds_a_node(self, fold: Ints) -> bool:
+        """Whether some effect is known largely from the fold. The draws of such an effect seldom
+        reach where it would be without the fold, and Pareto k need not show that."""
+        return bool(self._nodes(fold, _RULING_SHARE).size)
+
     def own(self, fold: Ints) -> Subspace | None:
-        """The effects that are known largely from the fold. Few other rows move with them."""
+        """The effects of which the fold says much. Few other rows move with them."""
         return self._spanned(fold, self._own_directions(fold))
 
     def wide(self, fold: Ints) -> Subspace | None:
@@ -57,7 +63,8 @@ class Subspaces:
         if self.model.family.has_baseline or not 0 < len(used) <= _MOST_SOLVED:
             return None
         weighted = np.sqrt(self.weights[entries, None]) * loadings[:, used].toarray()
-        scores = selection(used, self.latent.law.size).T @ np.linalg.qr(weighted, mode="r").T
+        triangle = np.asarray(np.linalg.qr(weighted, mode="r"))
+        scores = selection(used, self.latent.law.size).T @ triangle.T
         pulls = self._equations.solve(scores)
         if not np.isfinite(pulls).all():
             return None
@@ -71,11 +78,16 @@ class Subspaces:
     def _equations(self) -> Equations:
         return Equations(rough_precision(self.latent), self.theta, self.weights)
 
+    def _nodes(self, fold: Ints, least_share: float) -> Ints:
+        if not self.model.terms:
+            return np.empty(0, dtype=int)
+        rows = self._squares[self.unknowns.entries(fold)]
+        used, place = np.unique(rows.indices, return_inverse=True)
+        is_own = np.bincount(place, rows.data) > least_share * self._information[used]
+        return used[is_own & (used >= self.latent.ends[0])]
+
     def _own_directions(self, fold: Ints) -> Sparse:
-        entries = self.unknowns.entries(fold)
-        information = self.weights[entries] @ self.latent.loadings[entries].power(2)
-        nodes = np.flatnonzero(information > _LEAST_SHARE * self._information)
-        nodes = nodes[nodes >= self.latent.ends[0]]
+        nodes = self._nodes(fold, _LEAST_SHARE)
         nodes = nodes if len(nodes) <= _MOST_OWN else nodes[:0]
         return self._within_constraints(selection(nodes, self.latent.law.size).T)
 
@@ -104,9 +116,8 @@ class Subspaces:
                 if predictor.design.has_intercept:
                     undoing[first, column] = -np.median(block)
                 first += len(predictor.design.names)
-        return levels + selection(np.arange(len(undoing)), levels.shape[0]).T @ sparse.csr_array(
-            undoing
-        )
+        to_nodes = adder(np.arange(len(undoing)), levels.shape[0])
+        return levels + to_nodes @ sparse.csr_array(undoing)
 
     def _spanned(self, fold: Ints, directions: Sparse) -> Subspace | None:
         """In a basis that is orthonormal for the posterior, without directions that repeat."""

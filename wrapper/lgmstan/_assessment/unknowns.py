@@ -1,5 +1,6 @@
 """The coefficients and the latent nodes as one normal vector z, with η = offset + B z."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -12,6 +13,7 @@ from scipy.sparse.linalg import splu
 from .._draws.posterior import Posterior
 from .._gaussian.conditional import Precision
 from .._latent import Law, joint_law
+from .._latent.algebra import Sparse
 from .._model import Latent, Model, Term
 from .._threads import chunks
 from .._types import Floats, Ints
@@ -53,18 +55,18 @@ class Unknowns:
         stacked = self.posterior.model.rows
         return entries_of(rows, len(stacked), stacked.blocks)
 
-    def predictor(self, rows: Ints, draws: slice) -> Floats:
-        """Draws by these rows' entries of η."""
+    def predictor(self, rows: Ints) -> Callable[[slice], Floats]:
+        """From some draws, to those by these rows' entries of η."""
         entries = self.entries(rows)
-        return self.times(self.latent.loadings[entries], draws) + self.offset[entries]
+        moving, offset = self.product(self.latent.loadings[entries]), self.offset[entries]
+        return lambda draws: moving(draws) + offset
 
-    def times(self, matrix: sparse.csr_array, draws: slice) -> Floats:
-        """Draws by the rows of `matrix` z. It reads only the nodes that it needs."""
+    def product(self, matrix: Sparse) -> Callable[[slice], Floats]:
+        """From some draws, to those by the rows of `matrix` z. It reads only the nodes it needs."""
         used, columns = np.unique(matrix.indices, return_inverse=True)
-        narrow = sparse.csr_array(
-            (matrix.data, columns, matrix.indptr), (matrix.shape[0], len(used))
-        )
-        return (narrow @ self.draws[used, draws]).T
+        shape = matrix.shape[0], len(used)
+        narrow = sparse.csr_array((matrix.data, columns, matrix.indptr), shape)
+        return lambda draws: (narrow @ self.draws[used, draws]).T
 
 
 def _coefficient_law(model: Model) -> Law:

@@ -268,8 +268,10 @@ def marginal_table(
             raise InputError("Contrasts are between the levels of a factor, so name one.")
     if question.population:
         by, factors = list(question.by), list(question.factors)
-        what = question.terms, question.kind, question.only
-        cells, means = population_means(posterior, *question.population, [*by, *factors], *what)
+        table, sizes = question.population
+        cells, means = population_means(
+            posterior, table, sizes, [*by, *factors], question.terms, question.kind, question.only
+        )
     else:
         nesting = Nesting.of(posterior.model)
         cells, by, factors = _cells(posterior.model, question, nesting)

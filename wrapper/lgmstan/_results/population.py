@@ -1,4 +1,4 @@
-"""Means over a population whose make-up a table gives: poststratification (Gelman and Little 1997)."""
+"""Means over a population that a table describes: poststratification (Gelman and Little 1997)."""
 
 from collections.abc import Sequence
 
