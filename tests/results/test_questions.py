@@ -102,7 +102,8 @@ def test_residuals_keep_the_rows_of_fitted(growth):
     gaps = data[["y"]].to_numpy() - result.predict(terms=[], draws=True)
     expected = gaps * np.sqrt(np.outer(data.w, result.draws()["prec"]))
     assert_allclose(result.residuals("pearson", terms=[], draws=True), expected)
-    assert_allclose(result.residuals("quantile", terms=[], draws=True), expected, atol=1e-4)
+    quantile = result.residuals("quantile", terms=[], draws=True)
+    assert_allclose(quantile.clip(-6, 6), expected.clip(-6, 6), atol=1e-6)
 
 
 def test_residuals_of_counts_include_the_exposure():
