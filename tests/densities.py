@@ -1,5 +1,6 @@
 """Holds a Stan program's log density against one written with SciPy."""
 
+import mpmath
 import numpy as np
 import stanli
 from scipy import stats
@@ -18,6 +19,16 @@ def loggamma(theta, shape=1, rate=5e-5):
 
 def vague(beta):
     return np.sum(stats.norm.logpdf(beta, 0, np.sqrt(1000)))
+
+
+def exactly(function):
+    """A function of mpmath's numbers, as one of arrays. It works to 200 digits."""
+
+    def of_floats(*values):
+        with mpmath.workdps(200):
+            return float(function(*(mpmath.mpf(float(value)) for value in values)))
+
+    return np.vectorize(of_floats)
 
 
 def log_determinant(function, point, step=1e-5):

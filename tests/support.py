@@ -6,14 +6,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 import lgmstan
-from lgmstan._families import Observations
+from lgmstan._families import FAMILIES
 from lgmstan._inference.plan import Planner, forcing
+from lgmstan._model import Spec, build_model
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
-TWO_ROWS = Observations(y=np.array([1.0, 2.0]), weight=np.ones(2), stratum=np.zeros(2, dtype=int))
+# How many of a family's rows say as much about η as one Gaussian row of `respond` does.
+ROWS_FOR_ONE = {"weibullsurv": 4, "coxph": 4, "ordinal": 12}
 # Each program takes minutes to compile, so tests on CmdStan keep to the Poisson family.
 ENGINES = ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)]
 
@@ -73,6 +76,19 @@ def growth_data():
 def respond(rng, family, eta, precision=4.0, df=4):
     """Responses of any family around η, by the textbook constructions."""
     n = len(eta)
+    if family.startswith(("zeroinflated", "hurdle")):
+        law = family.removeprefix("zeroinflated").removeprefix("hurdle")
+        y = respond(rng, law, eta)["y"]
+        while family.startswith("hurdle") and not y.all():
+            y = np.where(y > 0, y, respond(rng, law, eta)["y"])
+        return {"y": y * (rng.random(n) > 0.15)}
+    if family == "ordinal":
+        return {"y": np.digitize(eta + rng.logistic(size=n), [0, 1, 2, 3])}
+    if family == "beta":
+        return {"y": rng.beta(50 * special.expit(eta), 50 * special.expit(-eta))}
+    if family == "betabinomial":
+        successes = rng.binomial(200, respond(rng, "beta", eta)["y"])
+        return {"y": successes, "failures": 200 - successes}
     if family == "poisson":
         return {"y": rng.poisson(np.exp(eta))}
     if family == "nbinomial":
@@ -89,8 +105,10 @@ def respond(rng, family, eta, precision=4.0, df=4):
         return {"y": eta + rng.normal(size=n) / np.sqrt(precision)}
     if family == "tstrata":
         return {"y": eta + rng.standard_t(5, n) * np.sqrt(3 / 5 / precision)}
-    if family == "weibullsurv":
+    if family in ("weibullsurv", "coxph"):
         y = rng.weibull(1.5, n) * np.exp(-eta / 1.5)
+    elif family == "lognormalsurv":
+        y = respond(rng, "lognormal", eta, precision)["y"]
     else:
         y = np.sqrt(rng.noncentral_chisquare(df, precision * np.exp(2 * eta)) / precision)
     if family == "fmri":
@@ -100,9 +118,15 @@ def respond(rng, family, eta, precision=4.0, df=4):
 
 
 def response_of(family):
-    if family == "binomial":
+    if family in ("binomial", "betabinomial"):
         return "cbind(y, failures)"
-    return "surv(y, event)" if family.endswith("surv") else "y"
+    return "surv(y, event)" if FAMILIES[family].is_censored else "y"
+
+
+def observed(family):
+    """Some fitted rows of that family."""
+    data = pd.DataFrame(respond(np.random.default_rng(1), family, np.ones(60)))
+    return build_model(Spec(f"{response_of(family)} ~ 1", family), data).observations
 
 
 def planned(model, method="nuts", route=None):

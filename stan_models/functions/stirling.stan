@@ -13,8 +13,9 @@ vector stirling_remainder(vector x) {
          + (x + 0.5) .* log1p(8 ./ x) - 8 - log(steps_back);
 }
 
-/** lgamma(a + y) - lgamma(a) - y log(a), which tends to 0 as a grows. */
-vector log_rising_excess(vector a, data vector y) {
-  vector[rows(a)] total = a + y;
+/** lgamma(a + y) - lgamma(a) - y log(a), for a = shape. It tends to 0 as a grows. */
+vector log_rising_excess(vector shape, data vector y) {
+  vector[rows(shape)] a = shape + 1e-280;  // or y / a could overflow, and pass for a peak
+  vector[rows(shape)] total = a + y;
   return (total - 0.5) .* log1p(y ./ a) - y + stirling_remainder(total) - stirling_remainder(a);
 }

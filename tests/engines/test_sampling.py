@@ -157,8 +157,9 @@ def whole_program(name):
 @pytest.mark.slow
 def test_every_family_s_program_can_be_made_lean():
     """The model block takes no bounds on its variables, and the engine none on the parameters."""
+    shared = {name for family in FAMILIES.values() for name in family.shared_programs}
     for path in stan_include_path().glob("*.stan"):
-        if path.stem.partition("_")[0] in FAMILIES:
+        if path.stem.partition("_")[0] in FAMILIES or path.stem in shared:
             lean = lean_stan(program_source(path.stem))
             blocks = dict(re.findall(r"^([a-z ]+) \{(.*?)^\}", lean, re.MULTILINE | re.DOTALL))
             assert list(blocks)[-2:] == ["parameters", "model"], path.name

@@ -155,3 +155,23 @@ def test_codes_of_1_and_2_alone_are_questioned():
 def test_refusals(formula, options, message):
     with pytest.raises(lgmstan.InputError, match=message):
         fit(formula, {"t": [1, 2], "e": [1, 1]}, "weibullsurv", **options)
+
+
+def test_density_of_variant_1(data):
+    def rows(beta, theta):
+        eta = beta[0] + beta[1] * data["x"]
+        return log_rows(data, stats.weibull_min(np.exp(theta[0] / 10), scale=np.exp(-eta)))
+
+    def expected(beta, theta, _):
+        return rows(beta, theta).sum() + vague(beta[1]) + pc_alphaw(theta[0])
+
+    options = {"family": "weibullsurv", "variant": 1, "spread": 0.3}
+    assert_pointwise(assert_log_density(expected, f"{RESPONSE} ~ x", data, **options), rows)
+
+
+@pytest.mark.parametrize("variant", [0, 1])
+def test_the_median_time(data, variant):
+    result = fit(f"{RESPONSE} ~ 1", data, "weibullsurv", variant=variant)
+    level, alpha = result.draws().to_numpy().T
+    expected = stats.weibull_min.median(alpha, scale=np.exp(-level / alpha ** (1 - variant)))
+    np.testing.assert_allclose(result.predict(kind="median", draws=True).iloc[0], expected)

@@ -13,7 +13,7 @@ from lgmstan._engines import StanDensity
 from lgmstan._families import FAMILIES
 from lgmstan._model import Spec, build_model
 from lgmstan._stan.data import stan_problem
-from support import assert_posterior, fit, grid_moments, respond, response_of
+from support import ROWS_FOR_ONE, assert_posterior, fit, grid_moments, respond, response_of
 
 
 def test_forecasts_and_gaps_against_dense_algebra(tmp_path):
@@ -112,8 +112,7 @@ def test_ar1_whose_noise_vanishes_against_quadrature():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_recovers_a_trend_and_a_map(family):
     rng, graph = np.random.default_rng(4), dense.lattice(4, 4)
-    # A Weibull time tells a quarter as much of η as a row of the other families does.
-    r, t = np.divmod(np.arange(1280 if family == "weibullsurv" else 320) % 320, 20)
+    r, t = np.divmod(np.arange(320 * ROWS_FOR_ONE.get(family, 1)) % 320, 20)
     trend = 0.5 * np.sin(np.arange(20) * np.pi / 10)
     # Eigenvectors would differ between processors, and so would the data.
     root = np.linalg.cholesky(0.1 * dense.besag(graph, scaled=True)[0] + 1 / 16)

@@ -7,7 +7,15 @@ import lgmstan
 from densities import assert_log_density, precision_of, wishart
 from lgmstan._families import FAMILIES
 from lgmstan._priors.wishart import Wishart
-from support import TWO_ROWS, assert_posterior, assert_same_posterior, fit, respond, response_of
+from support import (
+    ROWS_FOR_ONE,
+    assert_posterior,
+    assert_same_posterior,
+    fit,
+    observed,
+    respond,
+    response_of,
+)
 
 # With this many degrees of freedom tstrata is the Gaussian family, but with sampled effects.
 AS_GAUSSIAN = {"dof": {"initial": 25, "fixed": True}}
@@ -55,7 +63,7 @@ def test_bad_arguments_of_the_maps():
 @pytest.mark.parametrize("family", FAMILIES.values(), ids=list(FAMILIES))
 def test_each_transform_maps_both_ways(family):
     theta = np.random.default_rng(1).uniform(-8, 8, 200)
-    for spec in family.hypers(TWO_ROWS):
+    for spec in family.hypers(observed(family.name)):
         values = spec.transform.from_theta(theta)
         np.testing.assert_allclose(spec.transform.to_theta(values), theta, atol=1e-9)
         np.testing.assert_allclose(
@@ -91,6 +99,8 @@ def test_constrained_effects_alone_leave_the_prior_of_theta_as_it_is():
 
 
 def assert_recovers(summary, truth):
+    if "Intercept" not in summary.index:  # cutpoints or a baseline stand for it
+        del truth["Intercept"]
     rows = summary.loc[list(truth)]
     np.testing.assert_array_less(np.abs(rows["mean"] - list(truth.values())) / rows["sd"], 3.5)
     np.testing.assert_array_less(rows["sd"], 0.2)
@@ -99,17 +109,19 @@ def assert_recovers(summary, truth):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_recovery_with_iid(family):
     rng = np.random.default_rng(2)
-    group, x = np.arange(240) % 30, rng.normal(size=240)
+    rows = 960 if family == "ordinal" else 240
+    group, x = np.arange(rows) % 30, rng.normal(size=rows)
     eta = 1.5 + 0.3 * x + rng.normal(0, 0.4, 30)[group]
     data = respond(rng, family, eta) | {"g": group, "x": x}
     result = fit(f"{response_of(family)} ~ x + (1 | g)", data, family, priors="scaled")
     assert_recovers(result.summary(), {"Intercept": 1.5, "x": 0.3, "g.sd": 0.4})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_recovery_with_iidkd(family):
     rng = np.random.default_rng(3)
-    rows = 1600 if family == "weibullsurv" else 400  # a time says a quarter as much about η
+    rows = 400 * ROWS_FOR_ONE.get(family, 1)
     group, x = np.arange(rows) % 40, rng.normal(size=rows)
     lines = rng.multivariate_normal([1.8, 0.2], [[0.16, 0.072], [0.072, 0.09]], 40)[group]
     data = respond(rng, family, lines[:, 0] + lines[:, 1] * x) | {"g": group, "x": x}

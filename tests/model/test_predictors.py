@@ -1,4 +1,4 @@
-"""Families with several predictors, or with as many hyperparameters as the data ask for."""
+"""Families with several predictors."""
 
 import numpy as np
 import pandas as pd
@@ -9,27 +9,8 @@ from scipy import special, stats
 import lgmstan
 from densities import assert_log_density, loggamma, vague, wishart
 from lgmstan import InputError
-from lgmstan._calls import read_model, read_options, run_model
-from lgmstan._families import FAMILIES
 from lgmstan._model import Spec, build_model
-from support import assert_posterior, fit, grid_moments
-from trial_families import Hurdle, NoisyGaussian, Ratings
-
-
-@pytest.fixture(scope="module", autouse=True)
-def trial_families():
-    with pytest.MonkeyPatch.context() as patch:
-        for family in (NoisyGaussian(), Hurdle(), Ratings()):
-            patch.setitem(FAMILIES, family.name, family)
-        yield
-
-
-def fit_several(formula, formulas, data, *, method="nuts", **arguments):
-    options = read_options(method=method, engine="embedded", seed=1)
-    model = read_model(data, options, formula=formula, formulas=formulas, **arguments)
-    result = lgmstan.Fit(run_model(model, options), data)
-    assert result.diagnostics["converged"]
-    return result
+from support import assert_posterior, assert_same_posterior, fit, grid_moments
 
 
 def _noisy_data():
@@ -53,13 +34,12 @@ NOISY, COUNTS = _noisy_data(), _hurdle_data()
 
 @pytest.fixture(scope="module")
 def grouped():
-    return fit_several("y ~ x + (1 | g)", {"sd": "~ x + (1 | g)"}, NOISY, priors="scaled")
+    return fit(["y ~ x + (1 | g)", "sd ~ x + (1 | g)"], NOISY, priors="scaled")
 
 
 @pytest.fixture(scope="module")
 def hurdle():
-    formulas = {"zero": "~ food * site"}
-    return fit_several("y ~ x", formulas, COUNTS, family="hurdle", method="laplace")
+    return fit(["y ~ x", "zero ~ food * site"], COUNTS, family="hurdlepoisson")
 
 
 def test_each_predictor_is_built_as_the_first_would_be():
@@ -80,7 +60,7 @@ def test_each_predictor_is_built_as_the_first_would_be():
 def test_a_model_without_the_formula_keeps_its_hyperparameter():
     plain, noisy = (build_model(Spec("y ~ x", formulas=f), NOISY) for f in ({}, {"sd": "~ 1"}))
     assert [entry.name for entry in plain.hypers.entries] == ["prec"]
-    assert plain.rows is plain.blocks["eta"]
+    assert plain.rows is plain.blocks["mu"]
     assert not noisy.hypers.entries
 
 
@@ -113,7 +93,7 @@ def test_posterior_of_a_mean_and_a_line_in_the_log_sd(method):
     log_density = -(level**2 + slope**2) / 2000
     for y, x in zip(NOISY.y, NOISY.x, strict=True):
         log_density = log_density + stats.norm.logpdf(y, mean, np.exp(level + slope * x))
-    summary = fit_several("y ~ 1", {"sd": "~ x"}, NOISY, method=method).summary()
+    summary = fit(["y ~ 1", "sd ~ x"], NOISY, method=method).summary()
     assert list(summary.index) == ["Intercept", "sd.Intercept", "sd.x"]
     assert_posterior(summary, *grid_moments(log_density, mean, level, slope))
 
@@ -130,7 +110,7 @@ def test_posterior_of_groups_that_differ_in_their_noise(unit):
         likelihood = stats.norm.pdf(y.to_numpy()[:, None], 0, np.exp(log_sd)).prod(axis=0)
         log_density += np.log(population @ likelihood + 1e-300)
     hyper = {"sd.g": {"param": [3, 0.5]}}
-    result = fit_several("y ~ 0", {"sd": "~ (1 | g)"}, data, hyper=hyper)
+    result = fit(["y ~ 0", "sd ~ (1 | g)"], data, hyper=hyper)
     moments = grid_moments(log_density, level + np.log(unit), theta)
     summary = pd.concat([result.summary().loc[["sd.Intercept"]], result.summary("internal")])
     assert_posterior(summary, *moments)
@@ -139,7 +119,7 @@ def test_posterior_of_groups_that_differ_in_their_noise(unit):
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_scaled_priors_follow_the_units_of_the_response(grouped, unit):
     data = NOISY.assign(y=NOISY.y * unit)
-    result = fit_several("y ~ x + (1 | g)", {"sd": "~ x + (1 | g)"}, data, priors="scaled")
+    result = fit(["y ~ x + (1 | g)", "sd ~ x + (1 | g)"], data, priors="scaled")
     draws, expected = result.draws(), grouped.summary()
     draws[["Intercept", "x", "g.sd"]] /= unit
     draws["sd.Intercept"] -= np.log(unit)
@@ -157,28 +137,25 @@ def test_posterior_of_a_walk_in_the_log_sd():
     log_density = -(level**2) / 2000 - np.e * steps / 2
     for y, t in zip(data.y, data.t, strict=True):
         log_density = log_density + stats.norm.logpdf(y, 0, np.exp(log_sds[t]))
-    result = fit_several("y ~ 0", {"sd": "~ f(t, model='rw1')"}, data, hyper=hyper)
+    result = fit(["y ~ 0", "sd ~ f(t, model='rw1')"], data, hyper=hyper)
     effects = [log_sd - level for log_sd in log_sds]
     assert_posterior(result.random("sd.t"), *grid_moments(log_density, *effects))
 
 
-def test_a_hurdle_is_a_binomial_fit_beside_a_poisson_fit(hurdle):
-    zeros = COUNTS.assign(y=(COUNTS.y == 0).astype(int))
-    rest = COUNTS[COUNTS.y > 0].assign(y=lambda table: table.y - 1)
-    vague_intercept = {"Intercept": {"prec": 0.001}}
-    parts = [
-        fit("y ~ x", rest, family="poisson").summary(),
-        fit("y ~ food * site", zeros, family="binomial", fixed=vague_intercept).summary(),
-    ]
-    expected = pd.concat([parts[0], parts[1].add_prefix("zero.", axis=0)])
-    assert list(hurdle.summary().index) == list(expected.index)
-    assert_posterior(hurdle.summary(), expected["mean"].to_numpy(), expected["sd"].to_numpy())
+def test_the_zeros_of_a_hurdle_are_a_binomial_fit(hurdle):
+    zeros, fixed = COUNTS.assign(y=COUNTS.y == 0), {"Intercept": {"mean": -1, "prec": 0.2}}
+    expected = fit("y ~ food * site", zeros, family="binomial", fixed=fixed).summary()
+    assert_same_posterior(hurdle.summary()[2:], expected.add_prefix("zero.", axis=0))
+
+
+def past_hurdle(log_mean):
+    return np.exp(log_mean) / stats.poisson.sf(0, np.exp(log_mean))
 
 
 def test_predictions_use_every_predictor(hurdle):
     draws, new = hurdle.draws(), pd.DataFrame({"x": [0.5], "food": [1], "site": ["a"]})
     log_rate = draws["Intercept"] + 0.5 * draws["x"]
-    mean = special.expit(-draws["zero.Intercept"] - draws["zero.food"]) * (1 + np.exp(log_rate))
+    mean = special.expit(-draws["zero.Intercept"] - draws["zero.food"]) * past_hurdle(log_rate)
     assert_allclose(hurdle.predict(new)["mean"], mean.mean())
     assert_allclose(hurdle.predict(new, kind="link")["mean"], log_rate.mean())
     pd.testing.assert_frame_equal(hurdle.predict(COUNTS), hurdle.fitted())
@@ -189,7 +166,7 @@ def test_marginal_means_average_every_predictor_over_its_factors(hurdle):
     sites, crossings = draws.filter(regex=r"^zero\.site"), draws.filter(like="food:site")
     logit = draws["zero.Intercept"] + sites.sum(axis=1) / 3
     logit += (draws["zero.food"] + crossings.sum(axis=1) / 3) / 2
-    means = [special.expit(-logit) * (1 + np.exp(draws.Intercept + x * draws.x)) for x in (0, 1)]
+    means = [special.expit(-logit) * past_hurdle(draws.Intercept + x * draws.x) for x in (0, 1)]
     assert_allclose(hurdle.marginal_means("x", at={"x": [0, 1]})["mean"], np.mean(means, axis=1))
 
 
@@ -205,7 +182,10 @@ def test_pointwise_results_have_one_value_for_each_row(grouped):
     assert_allclose(grouped.residuals("pearson")["mean"], pearson.mean(axis=0))
     by_group = pd.Series(mean.mean(axis=0)).groupby(g).mean()
     assert_allclose(grouped.shrinkage("g")["posterior_mean"], by_group)
-    assert grouped.shrinkage("sd.g")["n"].tolist() == 6 * [16]
+    sds = pd.Series(np.exp(log_sd).mean(axis=0)).groupby(g).mean()
+    assert_allclose(grouped.shrinkage("sd.g")["posterior_mean"], sds)
+    with pytest.raises(InputError, match="A sample mean does not estimate sd"):
+        grouped.plot("shrinkage", "sd.g")
 
 
 def test_an_unseen_group_has_noise_from_the_population(grouped):
@@ -223,7 +203,7 @@ def test_a_saved_fit_and_a_rerun_keep_every_formula(grouped, tmp_path):
     loaded = lgmstan.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(loaded.log_likelihood(), grouped.log_likelihood())
     assert "y ~ x + (1 | g), sd ~ x + (1 | g)" in repr(loaded)
-    again = loaded.rerun(formula="y ~ 1", prior_only=True)
+    again = loaded.rerun(prior_only=True)
     assert {"sd.x", "sd.g.sd"} <= {*again.summary().index}
 
 
@@ -244,9 +224,12 @@ def test_a_gap_in_any_predictor_drops_the_row_from_all():
 def test_separation_is_found_in_any_predictor():
     fixed = {"zero.Intercept": {"prec": 0}}
     with pytest.raises(InputError, match=r"No count is 0, so a flat prior on 'zero\.Intercept'"):
-        build_model(Spec("y ~ x", "hurdle", fixed=fixed), COUNTS[COUNTS.y > 0])
+        build_model(
+            Spec("y ~ x", "hurdlepoisson", formulas={"zero": "~ 1"}, fixed=fixed),
+            COUNTS[COUNTS.y > 0],
+        )
     with pytest.raises(InputError, match="No count is above 1, so a flat prior on 'Intercept'"):
-        build_model(Spec("y ~ x", "hurdle"), COUNTS.assign(y=COUNTS.y.clip(0, 1)))
+        build_model(Spec("y ~ x", "hurdlepoisson"), COUNTS.assign(y=COUNTS.y.clip(0, 1)))
 
 
 @pytest.mark.parametrize(
@@ -266,14 +249,22 @@ def test_refusals(formula, formulas, message):
         build_model(Spec(formula, formulas=formulas), data)
 
 
-@pytest.mark.parametrize("counts", [(20, 15, 25), (20, 15, 25, 10)])
-def test_the_responses_set_the_number_of_cuts(counts, tmp_path):
-    data = pd.DataFrame({"y": np.repeat(np.arange(len(counts)), counts)})
-    level, *log_gaps = np.meshgrid(*(len(counts) - 1) * [np.linspace(-2, 2.5, 61)])
-    cuts = np.cumsum([0 * level, *np.exp(log_gaps)], axis=0)
-    shares = np.diff(stats.logistic.cdf(cuts - level), axis=0, prepend=0, append=1)
-    log_density = np.tensordot(counts, np.log(shares), 1) + stats.norm.logpdf(log_gaps).sum(axis=0)
-    fit("y ~ 1", data, family="ratings", method="laplace").save(tmp_path / "fit.nc")
-    summary = lgmstan.load(tmp_path / "fit.nc").summary()
-    assert list(summary.index) == ["Intercept", "gap[1]", "gap[2]"][: len(counts) - 1]
-    assert_posterior(summary, *grid_moments(log_density, level, *log_gaps))
+@pytest.mark.parametrize(
+    ("formulas", "message"),
+    [
+        (["y ~ x", "zero ~ x", "zero ~ food"], "two formulas for 'zero'"),
+        (["zero ~ x", "y ~ x"], "the response's formula comes first"),
+        (["y ~ x", "zi ~ x"], "takes one for 'zero'"),
+    ],
+)
+def test_refusals_of_a_list(formulas, message):
+    with pytest.raises(InputError, match=message):
+        fit(formulas, COUNTS, "hurdlepoisson")
+
+
+def test_columns_may_have_the_names_of_parameters(hurdle):
+    data = COUNTS.rename(columns={"y": "zero", "x": "sd", "food": "phi", "site": "cut"})
+    summary = fit(["zero ~ sd", "zero ~ phi * cut"], data, "hurdlepoisson").summary()
+    assert list(summary.index[:4]) == ["Intercept", "sd", "zero.Intercept", "zero.phi"]
+    assert_allclose(summary, hurdle.summary())
+    assert list(fit("sd ~ zero", data).summary().index) == ["Intercept", "zero", "prec"]

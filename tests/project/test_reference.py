@@ -63,3 +63,17 @@ def test_published_birats_figures():
     )
     published = {"mean": [106.6, 6.185, 6.149], "sd": [2.361, 0.1063, 0.4789]}
     assert_same_posterior(ours.T, pd.DataFrame(published, index=list(series)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", [name for name, case in cases("families").items() if "coefficients" in case]
+)
+def test_scaled_priors_give_the_answers_of_glmmtmb_ordinal_and_survival(name):
+    case, data = reference_case(name)
+    result = fit(data=data, priors="scaled", **case["arguments"])
+    peer = pd.DataFrame(case["coefficients"]).T
+    summary = result.summary().loc[peer.index]
+    assert ((summary["q50"] - peer["estimate"]).abs() < 0.5 * peer["se"]).all()
+    assert (summary["sd"] / peer["se"]).between(0.8, 1.3).all()
+    assert result.diagnostics["warnings"] == []
