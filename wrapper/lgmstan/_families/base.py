@@ -319,5 +319,6 @@ def rough_log_precisions(observations: Observations, squares: Floats) -> Floats:
     weighted = observations.weight * squares
     totals = observations.stratum_totals(weighted)
     counts = observations.stratum_sizes
-    typical = np.sort(totals / counts)[observations.strata // 2] or weighted.mean() or 1.0
+    seen = np.sort(totals[counts > 0] / counts[counts > 0])  # a fold may leave a stratum empty
+    typical = seen[len(seen) // 2] or weighted.mean() or 1.0
     return np.log((counts + 1) / (totals + typical))

@@ -72,7 +72,9 @@ class TStrata(Family):
     def rough_theta(self, observations: Observations, eta: Floats, variance: Floats) -> Floats:
         # The mean absolute residual, unlike the mean square, is not ruled by a few outliers.
         size = np.sqrt(((observations.y - eta) ** 2 + variance) * observations.weight)
-        typical = observations.stratum_totals(size) / observations.stratum_sizes / 0.75
+        typical = (
+            observations.stratum_totals(size) / np.maximum(observations.stratum_sizes, 1) / 0.75
+        )
         squares = typical[observations.stratum] ** 2 / observations.weight
         return np.append(math.log(_ROUGH_DOF - 2), rough_log_precisions(observations, squares))
 
