@@ -95,7 +95,9 @@ def test_fit_many_gives_each_group_its_own_fit(call, result):
     data = pd.concat([call["data"].assign(copy=name) for name in "ab"], ignore_index=True)
     table = lgmstan.fit_many(**call | {"data": data}, by="copy", executor=1, seed=1)
     rows = result.summary().index.difference(result.summary("internal").index)
-    assert_same_posterior(table.loc["b"].loc[rows], result.summary().loc[rows])
+    assert_same_posterior(
+        table[table["copy"] == "b"].set_index("parameter").loc[rows], result.summary().loc[rows]
+    )
 
 
 def test_the_command_line_gives_the_library_s_numbers(call, result, tmp_path):

@@ -158,7 +158,8 @@ class Ordinal(Family):
 
     def _marginal_cuts(self, observations: Observations) -> tuple[Floats, Floats]:
         """Those of a model with no predictor, and the middle of each category on their scale."""
-        shares = _counts(observations) / len(observations.y)
+        counts = _counts(observations)
+        shares = counts / counts.sum()
         below = shares.cumsum()
         return self.link.to_theta(below[:-1]), self.link.to_theta(below - shares / 2)
 
