@@ -426,6 +426,7 @@ class Fit:
         time: str | None = None,
         within: str | None = None,
         space: str | Sequence[str] | None = None,
+        graphs: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """Posterior predictive checks of dispersion, zeros, outliers and correlation.
 
@@ -435,6 +436,7 @@ class Fit:
             time: a column of times.
             within: a column that parts those into series, such as the subject.
             space: the columns of coordinates.
+            graphs: for a column of regions, their neighbours, as in `fit`.
 
         Returns:
             Each statistic as `observed` and as `expected`, the two-sided `probability` that the
@@ -443,7 +445,7 @@ class Fit:
         from ._assessment.checks import check_table, read_places
 
         self._require_posterior("check")
-        places = read_places(self._model, self._table, time, within, space)
+        places = read_places(self._model, self._table, time, within, space, graphs)
         return check_table(self._posterior, places)
 
     def plot(self, kind: str | None = None, term: str | None = None) -> "Figure":

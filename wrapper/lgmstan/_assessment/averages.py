@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from .._draws.posterior import Posterior
 from .._inference.psis import smoothed_weights
+from .._threads import chunks
 from .._types import Floats
 
 _BATCHES = 40
@@ -32,19 +32,26 @@ def log_mean(logs: Floats, axis: int = 0) -> Floats:
         return np.log(np.exp(logs - top).mean(axis=axis)) + top.squeeze(axis)
 
 
-def inflation(posterior: Posterior) -> float:
-    """Of a mean's variance, where the draws were resampled and their order shows nothing."""
-    return max(len(posterior) / (posterior.effective_size or math.inf), 1)
+def spaced_draws(count: int, wanted: int, cells_each: int) -> list[slice]:
+    """At least `wanted` of `count` draws, or all, evenly spaced and a few at a time."""
+    chosen = range(0, count, max(count // wanted, 1))
+    parts = (chosen[part] for part in chunks(len(chosen), cells_each))
+    return [slice(part.start, part.stop, part.step) for part in parts]
 
 
-def _relative_variance(values: Floats, least_inflation: float) -> float:
-    """Of the mean of positive values. Means of batches allow for a chain's autocorrelation."""
+def _relative_variance(values: Floats, worth: float | None) -> float:
+    """Of the mean of positive values. Means of batches allow for a chain's autocorrelation.
+
+    `worth` is the effective size of resampled draws, whose order shows nothing.
+    """
     scaled, batches = values / values.mean(), min(_BATCHES, len(values))
     means = scaled[: len(values) // batches * batches].reshape(batches, -1).mean(axis=1)
-    return float(max(least_inflation * scaled.var() / len(values), means.var(ddof=1) / batches))
+    return float(
+        max(scaled.var() / min(len(values), worth or math.inf), means.var(ddof=1) / batches)
+    )
 
 
-def left_out_density(log_densities: Floats, least_inflation: float) -> tuple[Estimate, Floats]:
+def left_out_density(log_densities: Floats, worth: float | None = None) -> tuple[Estimate, Floats]:
     """From some rows' log density in each draw of a fit that saw them (Vehtari et al. 2017).
 
     With it come the weights that stand for a fit without those rows.
@@ -56,11 +63,13 @@ def left_out_density(log_densities: Floats, least_inflation: float) -> tuple[Est
     weights, shape = smoothed_weights(-excess)
     if shape > 0.5 and weights.max() * count < _HARMLESS:
         shape = 0.0
-    error = math.sqrt(_relative_variance(weights, least_inflation))
+    error = math.sqrt(_relative_variance(weights, worth))
     return Estimate(lowest + math.log(weights @ np.exp(excess)), error, shape), weights
 
 
-def bridge(first: Floats, second: Floats, inflations: tuple[float, float]) -> Estimate:
+def bridge(
+    first: Floats, second: Floats, worths: tuple[float | None, float | None] = (None, None)
+) -> Estimate:
     """log(Z₁ / Z₂), from log(f₁ / f₂) at draws of each law (Meng and Wong 1996).
 
     The error is Frühwirth-Schnatter's (2004). The terms are bounded, so there is no tail to judge.
@@ -78,7 +87,7 @@ def bridge(first: Floats, second: Floats, inflations: tuple[float, float]) -> Es
     finite = both[np.isfinite(both)]
     ratio = optimize.brentq(imbalance, finite.min() - 50, finite.max() + 50, maxiter=2000)
     variances = (
-        _relative_variance(np.exp(logs - logs.max()), least)
-        for logs, least in zip(terms(ratio), inflations, strict=True)
+        _relative_variance(np.exp(logs - logs.max()), worth)
+        for logs, worth in zip(terms(ratio), worths, strict=True)
     )
     return Estimate(ratio, math.sqrt(sum(variances)), math.nan)

@@ -7,17 +7,20 @@ a draw the quantile residuals are independent and standard normal, so theirs nee
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._draws.posterior import Posterior
 from .._errors import InputError
+from .._latent import plain_graphs
 from .._model import Model, Term
 from .._results.randomness import Randomness
 from .._results.residuals import quantile_residuals
-from .._threads import chunks, in_turn
+from .._threads import in_turn
 from .._types import Floats
+from .averages import spaced_draws
 from .folds import fitted_columns
 from .neighbours import Neighbours
 
@@ -116,6 +119,7 @@ def read_places(
     time: str | None,
     within: str | None,
     space: str | Sequence[str] | None,
+    graphs: Mapping[str, Any] | None,
 ) -> dict[str, Neighbours]:
     """From the arguments of `Fit.check`."""
     axes = list(space) if isinstance(space, list | tuple) else [] if space is None else [space]
@@ -131,16 +135,17 @@ def read_places(
         places[label] = Neighbours.in_time(rows, time, within)
     if coordinates := columns[len(columns) - len(axes) :]:
         places[", ".join(coordinates)] = Neighbours.in_space(rows, coordinates)
+    for name, graph in (plain_graphs(graphs) or {}).items():
+        places[name] = Neighbours.on_map(fitted_columns(model, table, [name]), name, graph)
     return places
 
 
 def check_table(posterior: Posterior, places: Mapping[str, Neighbours]) -> pd.DataFrame:
     model, rng = posterior.model, Randomness.of(posterior).for_task("checks")
     checks, count = list(_checks(model, places)), len(model.rows.offset)
-    stride = max(len(posterior) // int(np.clip(_CELLS // count, _LEAST_DRAWS, _MOST_DRAWS)), 1)
-    chosen, parts = range(0, len(posterior), stride), []
-    for some in (chosen[part] for part in chunks(len(chosen), count)):
-        draws = _Draws(posterior, slice(some.start, some.stop, stride), rng)
+    wanted, parts = min(max(_CELLS // count, _LEAST_DRAWS), _MOST_DRAWS), []
+    for part in spaced_draws(len(posterior), wanted, count):
+        draws = _Draws(posterior, part, rng)
         with np.errstate(all="ignore"):
             parts.append([check.statistics(draws) for check in checks])
     rows = map(_judged, checks, np.concatenate(parts, axis=-1))

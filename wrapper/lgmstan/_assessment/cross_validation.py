@@ -11,13 +11,13 @@ import pandas as pd
 from tqdm import tqdm
 
 from .._draws.diagnostics import PARETO_K_LIMIT
-from .._errors import ConvergenceWarning, InputError, listing, warn
+from .._errors import ConvergenceWarning, EngineError, InputError, listing, warn
 from .._inference import Run
 from .._results.randomness import Randomness
 from .._results.residuals import rank_shares
 from .._threads import using_cores
 from .._types import Floats, Ints
-from .averages import Estimate, bridge, inflation, left_out_density, log_mean
+from .averages import Estimate, bridge, left_out_density, log_mean
 from .evidence import unscaled_log_evidence
 from .folds import Folds
 from .integration import Densities, Integrator
@@ -28,6 +28,7 @@ from .unknowns import Unknowns
 
 # Pareto k, and the Monte Carlo error at 4,000 draws: to look no further, and to spare a refit.
 _GOOD, _USABLE = (0.5, 0.05), (PARETO_K_LIMIT, 0.1)
+_RULING_SHARE = 0.6
 _LARGEST_REFIT_ERROR = 0.3
 _FEW_ROWS = 300  # with more, a pass over them all is kept for the folds that would need a refit
 _LARGEST_R_HAT, _LEAST_ESS = 1.05, 100  # of a refit, which is asked for one mean alone
@@ -112,19 +113,42 @@ class _Scorer:
         return found.pareto_k <= limits[0] and found.error <= limits[1] * self.leniency
 
     def _by_importance(self, fold: Ints) -> Iterator[_Score]:
-        score = self._weighted(fold, None)
-        if self.subspaces.holds_a_node(fold):
-            score = replace(score, estimate=replace(score.estimate, error=math.inf))
-        yield score
+        """Draws of an unknown that the fold rules seldom reach where it would be without the
+        fold, and Pareto k need not show that. So a method must integrate it out to be believed."""
+        needs_refit = self._rules_a_hyperparameter(fold)
+        needs_wide = needs_refit or self.subspaces.rules_a_coefficient(fold)
+        needs_own = needs_wide or self.subspaces.rules_an_effect(fold)
+        yield (score := self._weighted(fold, None, is_blind=needs_own))
         if not self._is_within(score, _GOOD) and (own := self.subspaces.own(fold)):
-            yield (score := self._weighted(fold, own))
+            yield (score := self._weighted(fold, own, is_blind=needs_wide))
         limits = _GOOD if len(self.posterior.model.rows) <= _FEW_ROWS else _USABLE
-        if not self._is_within(score, limits) and (wide := self.subspaces.wide(fold)):
-            yield self._weighted(fold, wide)
+        if not (needs_refit or self._is_within(score, limits)) and (
+            wide := self.subspaces.wide(fold)
+        ):
+            yield self._weighted(fold, wide, is_blind=False)
 
-    def _weighted(self, fold: Ints, subspace: Subspace | None) -> _Score:
+    def _rules_a_hyperparameter(self, fold: Ints) -> bool:
+        """The precision of a stratum, or the width of a category, most of whose rows it has."""
+        if self._owners is None:
+            return False
+        owner, sizes = self._owners
+        held, counts = np.unique(owner[fold], return_counts=True)
+        return bool(np.any(counts > _RULING_SHARE * sizes[held]))
+
+    @cached_property
+    def _owners(self) -> tuple[Ints, Floats] | None:
+        observations = self.posterior.model.observations
+        if categories := observations.categories:
+            codes = categories.codes(observations.y)
+            return codes, np.bincount(codes)
+        if observations.strata > 1 and self.posterior.model.family.is_stratified:
+            return observations.stratum, observations.stratum_sizes
+        return None
+
+    def _weighted(self, fold: Ints, subspace: Subspace | None, *, is_blind: bool) -> _Score:
         densities = self.integrator.densities(fold, subspace, self.rng, ranked=self.ranked)
-        estimate, weights = left_out_density(densities.logs, inflation(self.posterior))
+        estimate, weights = left_out_density(densities.logs, self.posterior.effective_size)
+        estimate = replace(estimate, error=math.inf) if is_blind else estimate
         method = "integrated" if subspace else "importance"
         return _Score(estimate, method, _mean_ranks(densities, weights), subspace, densities.logs)
 
@@ -134,19 +158,20 @@ class _Scorer:
         assert last.logs is not None
         try:
             run = refit(self.run, fold, int(self.rng.integers(2**31)))
-        except InputError as refusal:
+        except (InputError, EngineError) as refusal:
             doubt = f"importance sampling failed, and the other rows cannot be fitted. {refusal}"
             return replace(last, doubt=doubt)
         model, reduced = self.posterior.model, run.posterior
         unknowns = Unknowns.of(on_all_rows(reduced, model), self.rng)
         integrator = Integrator(unknowns, self.stand_in, saw_fold=False)
         densities = integrator.densities(fold, last.subspace, self.rng, ranked=self.ranked)
-        found = bridge(last.logs, densities.logs, (inflation(self.posterior), inflation(reduced)))
+        worths = self.posterior.effective_size, reduced.effective_size
+        found = bridge(last.logs, densities.logs, worths)
         if found.error > _USABLE[1] and not model.family.has_baseline:
             whole, rest = self._evidence, unscaled_log_evidence(reduced, self.rng)
             if (error := math.hypot(whole.error, rest.error)) < found.error:
                 found = Estimate(whole.value - rest.value, error, math.nan)
-        ranks = _mean_ranks(densities, np.full(len(reduced), 1 / len(reduced)))
+        ranks = _mean_ranks(densities, np.full(len(densities.logs), 1 / len(densities.logs)))
         return _Score(found, "refit", ranks, doubt=_refit_doubt(run, found))
 
     @cached_property

@@ -20,7 +20,7 @@ from .._latent.algebra import Sparse
 from .._model import Latent, Model
 from .._threads import chunks
 from .._types import Floats, Ints
-from .averages import Estimate, bridge, inflation, log_mean
+from .averages import Estimate, bridge, log_mean
 from .stand_in import StandIn
 
 _PARTICLES = 6
@@ -93,7 +93,9 @@ def unscaled_log_evidence(posterior: Posterior, rng: np.random.Generator) -> Est
     at_draws = log_ratios(linalg.solve(root.T, (points[used] - center).T).T, used)
     proposed = log_ratios(rng.standard_normal((len(used), size)), None)
     proposed[~np.isfinite(proposed)] = -np.inf  # so far out that the factor fails
-    return bridge(at_draws, proposed, (inflation(posterior), 1))
+    return bridge(
+        at_draws, proposed, (posterior.effective_size and posterior.effective_size / 2, None)
+    )
 
 
 class _Integrand:

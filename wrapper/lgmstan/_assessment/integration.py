@@ -12,15 +12,15 @@ import numpy as np
 
 from .._families import Family
 from .._gaussian.cholesky import cholesky_each, log_determinants, times
-from .._threads import chunks
 from .._types import Bools, Floats, Ints
-from .averages import log_mean
+from .averages import log_mean, spaced_draws
 from .likelihoods import fold_likelihoods
 from .stand_in import StandIn
 from .subspaces import Subspace
 from .unknowns import Unknowns
 
 _PARTICLES = 6
+_CELLS, _LEAST_DRAWS = 10_000_000, 800  # a dear integral is taken in fewer draws
 _LEAST_DOF = 4  # of the proposals, whose tails must outlast the likelihood's
 
 
@@ -45,12 +45,14 @@ class Integrator:
         rows = subspace.rows if subspace else fold
         in_fold = np.isin(rows, fold)
         likelihood, count = self._likelihood(rows, in_fold), len(self.posterior)
-        logs, ranks, cells = np.empty(count), np.empty((2, count)), likelihood.cells
-        predictor, section = self.unknowns.predictor(rows), None
+        predictor = self.unknowns.predictor(rows)
+        section, cells, wanted = None, likelihood.cells, count
         if subspace:
             section = _Section(self.unknowns, subspace, self.stand_in.take(rows))
             cells = section.cells + cells * (1 if self.stand_in.family.is_conjugate else _PARTICLES)
-        for draws in chunks(count, cells):
+            wanted = max(_CELLS // cells, _LEAST_DRAWS)
+        logs, ranks = [], []
+        for draws in spaced_draws(count, wanted, cells):
             eta = predictor(draws)
             along = section and section.through(eta, draws)
             integrals = []
@@ -64,10 +66,10 @@ class Integrator:
                 values = likelihood.log_total(particles, draws, with_fold=with_fold)
                 log_weights += np.where(np.isnan(values), -np.inf, values)
                 integrals.append(log_mean(log_weights, axis=1))
-            logs[draws] = integrals[0] - integrals[1]
+            logs.append(integrals[0] - integrals[1])
             if ranked:
-                ranks[:, draws] = likelihood.rank_bounds(_one(particles, log_weights, rng), draws)
-        return Densities(logs, ranks if ranked else None)
+                ranks.append(likelihood.rank_bounds(_one(particles, log_weights, rng), draws))
+        return Densities(np.concatenate(logs), np.hstack(ranks) if ranked else None)
 
 
 def _one(particles: Floats, log_weights: Floats, rng: np.random.Generator) -> Floats:
@@ -88,7 +90,8 @@ class _Section:
             unknowns.product(law.parts[subspace.parts]),
             law.weight[subspace.parts],
         )
-        self.cells = size * (len(subspace.moves) + len(subspace.parts) + size)
+        weighted_rows = len(subspace.moves) * bool(unknowns.posterior.model.hypers.family_size)
+        self.cells = size * (weighted_rows + len(subspace.parts) + size)
 
     def through(self, eta: Floats, draws: slice) -> "_Parabolas":
         subspace, stand_in, posterior = self.subspace, self.stand_in, self.unknowns.posterior

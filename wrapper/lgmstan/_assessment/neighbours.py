@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from scipy import sparse, spatial
 from .._columns import Levels, as_numbers, require_finite
 from .._errors import InputError, listing
 from .._gaussian.elimination import adder
+from .._latent import settled_graph
 from .._latent.algebra import Sparse, selection
 from .._model import Model, Term
 from .._types import Floats, Ints
@@ -48,6 +49,15 @@ class Neighbours:
         if len(sites) < 3:
             raise InputError(f"Correlation in space needs three sites in {listing(names)}.")
         return cls(selection(site.ravel(), len(sites)), _nearest(sites))
+
+    @classmethod
+    def on_map(cls, table: pd.DataFrame, name: str, graph: dict[str, Any]) -> Self:
+        graph = settled_graph(graph, table[name])
+        region, unseen = Levels(tuple(graph["regions"])).encode(table, name)
+        if unseen:
+            raise InputError(f"The graph of {name!r} lacks the region(s) {listing(unseen)}.")
+        size, (first, second) = len(graph["regions"]), np.transpose(graph["edges"])
+        return cls(selection(region, size), _links(first, second, size))
 
     @classmethod
     def of_term(cls, model: Model, term: Term) -> Self:

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._draws.posterior import Posterior
 from .._families import Family, Observations
-from .._threads import chunks
 from .._types import Floats, Ints
+from .averages import spaced_draws
 
 _DRAWS = 200
 
@@ -31,15 +31,14 @@ class StandIn:
 
     @classmethod
     def of(cls, posterior: Posterior) -> Self:
-        model, stride = posterior.model, max(len(posterior) // _DRAWS, 1)
-        chosen, first = range(0, len(posterior), stride), posterior.predictor(slice(1))[0]
-        total, squares = np.zeros((2, len(first)))
-        for part in chunks(len(chosen), len(first)):
-            some = chosen[part]
-            gaps = posterior.predictor(slice(some.start, some.stop, stride)) - first
+        model, first = posterior.model, posterior.predictor(slice(1))[0]
+        count, (total, squares) = 0, np.zeros((2, len(first)))
+        for draws in spaced_draws(len(posterior), _DRAWS, len(first)):
+            gaps = posterior.predictor(draws) - first
+            count += len(gaps)
             total, squares = total + gaps.sum(axis=0), squares + (gaps**2).sum(axis=0)
-        mean = total / len(chosen)
-        variance = squares / len(chosen) - mean**2
+        mean = total / count
+        variance = squares / count - mean**2
         step = math.sqrt(3) * np.sqrt(np.where(variance > 0, variance, 1))
         theta = posterior.family_theta.mean(axis=0, keepdims=True)
         return cls(model.family, model.observations, first + mean, step, theta)

@@ -17,7 +17,7 @@ from .stand_in import StandIn
 from .unknowns import Unknowns
 
 _LEAST_SHARE, _RULING_SHARE = 0.15, 0.4  # the fold's, of what the data say about a node
-_LEAST_LEVERAGE = 0.02
+_LEAST_LEVERAGE, _RULING_LEVERAGE = 0.02, 0.6
 _MOST_OWN, _MOST_SHARED, _MOST_SOLVED = 80, 12, 300
 _ROUNDING = 1e-12
 
@@ -45,10 +45,23 @@ class Subspaces:
         self._root = self.latent.law.root(self.theta).tocsc()
         self._loadings, self._parts = self.latent.loadings.tocsc(), self.latent.law.parts.tocsc()
 
-    def holds_a_node(self, fold: Ints) -> bool:
-        """Whether some effect is known largely from the fold. The draws of such an effect seldom
-        reach where it would be without the fold, and Pareto k need not show that."""
+    def rules_an_effect(self, fold: Ints) -> bool:
+        """Whether one is known largely from the fold."""
         return bool(self._nodes(fold, _RULING_SHARE).size)
+
+    def rules_a_coefficient(self, fold: Ints) -> bool:
+        """Whether some combination of them is, by the fold's leverage."""
+        rows = self._orthonormal[self.unknowns.entries(fold)]
+        is_possible = np.sum(rows**2) > _RULING_LEVERAGE  # a bound, which spares most rows an SVD
+        return bool(is_possible and np.linalg.norm(rows, 2) ** 2 > _RULING_LEVERAGE)
+
+    @cached_property
+    def _orthonormal(self) -> Floats:
+        design, prior = self.model.rows.design, self.model.coefficients
+        weighted = np.sqrt(self.weights)[:, None] * design
+        return np.linalg.qr(
+            np.vstack([weighted, np.sqrt(prior.precision)[:, None] * prior.contrast])
+        )[0]
 
     def own(self, fold: Ints) -> Subspace | None:
         """The effects of which the fold says much. Few other rows move with them."""

@@ -22,6 +22,7 @@ _SPELLINGS = {
     "marginal_means()": "`lgmstan marginal-means`",
     "random()": "`lgmstan summary --random`",
     "sensitivity()": "`lgmstan sensitivity`",
+    "cross_validate()": "`lgmstan cross-validate`",
     "pool_strata": "--pool-strata",
     "prior_only": "--prior-only",
     "target_accept": "--target-accept",

@@ -232,6 +232,14 @@ def criteria(path: str, form: str) -> None:
 @option("--time", metavar="COLUMN", help="Check for correlation along it too.")
 @option("--within", metavar="COLUMN", help="What parts those times into series.")
 @option("--space", metavar="COLUMN", multiple=True, help="A coordinate. Give each one.")
+@option(
+    "--graph",
+    "graphs",
+    metavar="COLUMN=FILE",
+    multiple=True,
+    callback=shared.by_name,
+    help="The neighbours of a column's regions.",
+)
 @shared.formatting
 def check(path: str, form: str, **options: Any) -> None:
     """Check dispersion, zeros, outliers and correlation against the model's own data sets."""

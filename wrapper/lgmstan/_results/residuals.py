@@ -89,15 +89,12 @@ def quantile_residuals(
 
 
 def _quantile_chunks(target: Target) -> Iterator[tuple[Ints, Floats]]:
-    family, shares = target.posterior.model.family, rank_shares(target.posterior)
-    done = 0
-
-    def outcome(observations: Observations, eta: Floats, theta: Floats) -> Floats:
-        nonlocal done
-        done += (count := len(observations.y))
-        return quantile_residuals(family, shares[done - count : done], observations, eta, theta)
-
-    return target.chunks(outcome)
+    posterior, shares = target.posterior, rank_shares(target.posterior)
+    family, theta = posterior.model.family, posterior.family_theta
+    for part in chunks(len(shares), len(posterior)):
+        eta = target.rows.take(part).predictor(posterior.parameters.beta, target.effects)
+        rows = target.observations.take(part)
+        yield target.positions[part], quantile_residuals(family, shares[part], rows, eta, theta).T
 
 
 def residuals_table(
