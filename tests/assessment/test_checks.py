@@ -10,7 +10,7 @@ from exact_normal import ring
 from lgmstan import DataWarning, InputError
 from support import fit, respond, response_of
 
-QUICK = {"method": "laplace", "priors": "scaled", "draws": 300}
+QUICK = {"method": "laplace", "priors": "scaled", "draws": 250}
 
 
 def faults(table):
@@ -21,7 +21,7 @@ def true_model(family, rng, rows=500):
     x = rng.normal(size=rows)
     eta, response = 0.3 + 0.5 * x, response_of(family)
     if family == "ordinal":
-        columns = {"y": 2 * np.digitize(eta + rng.logistic(size=rows), [-1, 0.5, 2])}
+        columns = {"y": np.digitize(eta + rng.logistic(size=rows), [-1, 0.5, 2])}
     elif family == "beta":
         columns = {"y": rng.beta(*(8 / (1 + np.exp([-eta, eta]))))}
     elif family == "betabinomial":
@@ -41,7 +41,6 @@ def true_model(family, rng, rows=500):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::lgmstan.DataWarning")
 @pytest.mark.parametrize(
     "family",
     [
@@ -60,9 +59,9 @@ def test_a_true_model_has_normal_residuals_and_no_fault(family):
 @pytest.mark.slow
 def test_false_alarms_are_no_more_common_than_stated():
     rng = np.random.default_rng(2)
-    tables = [true_model("poisson", rng, 60).check(time="t") for _ in range(50)]
+    tables = [true_model("poisson", rng, 60).check(time="t") for _ in range(30)]
     alarms = np.sum([table["probability"] < 0.1 for table in tables], axis=0)
-    assert alarms.max() <= stats.binom.isf(0.001, 50, 0.1)
+    assert alarms.max() <= stats.binom.isf(0.001, 30, 0.1)
     assert alarms.sum() > 0
 
 

@@ -33,10 +33,11 @@ WISHART = {"hyper": {"g": {"prior": "wishartkd", "param": [6, 1, 1, 0]}}}
 @pytest.mark.parametrize(
     ("formula", "family", "options"),
     [
-        ("y ~ x + (1 + x | g)", "gaussian", {}),
+        ("y ~ x + (1 + x | g)", "gaussian", {"se": 1.5}),
         ("y ~ (1 + I(x / 6) | g)", "poisson", WISHART),
         ("y ~ 1", "gaussian", {"strata": "g", "pool_strata": True}),
-        ("y ~ f(t, model='ar1')", "nbinomial", {}),
+        ("y ~ f(t, model='ar1')", "gaussian", {"se": 1.0}),
+        ("y ~ 1", "nbinomial", {}),
         ("y ~ x", "ordinal", {}),
         (["y ~ 1", "sd ~ (1 | g)"], "tstrata", {}),
     ],

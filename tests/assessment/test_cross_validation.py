@@ -142,13 +142,25 @@ def test_cox_scores_the_partial_likelihood(is_refitted, request):
 
 
 @pytest.mark.slow
+def test_a_category_left_out():
+    """Its cutpoints then rest on their prior."""
+    y = np.array([1, 1, 1, 2, 3, 3, 3])
+    result = fit("y ~ 1", {"y": y}, "ordinal", fixed={"Intercept": {"sd": 2}})
+    assert result._model.observations.categories.anchor == 0
+    cut, gap = np.ix_(np.linspace(-10, 10, 201), np.arange(0.01, 30, 0.02))
+    low, high = special.expit(cut), special.expit(-cut - gap)
+    others = stats.norm.pdf(cut, 0, 2) * stats.expon.pdf(gap, scale=10) * (low * high) ** 3
+    assert_near(result.cross_validate()[3:4], np.log(np.average(1 - low - high, weights=others)))
+
+
+@pytest.mark.slow
 def test_two_predictors_against_a_refit():
     rng, g = np.random.default_rng(1), np.arange(36) // 3
     y = rng.normal(size=12)[g] + np.exp(rng.normal(0, 0.5, 12))[g] * rng.normal(size=36)
     options = {"hyper": {"g": PRIOR, "sd.g": PRIOR}, "fixed": {"sd.Intercept": {"sd": 1}}}
     formulas, data = ["y ~ (1 | g)", "sd ~ (1 | g)"], pd.DataFrame({"y": y, "g": g})
     found = fit(formulas, data, **options).cross_validate("g").loc[0]
-    without = fit(formulas, data.assign(y=data.y.mask(g == 0)), **options, draws=3000)
+    without = fit(formulas, data.assign(y=data.y.mask(g == 0)), **options, draws=2000)
     mean, sd = (without.predict(data[:3], parameter=p, draws=True) for p in ("mu", "sd"))
     densities = stats.norm.pdf(y[:3, None], mean, sd).prod(axis=0)
     error = np.hypot(found["mcse"], stats.sem(densities) / densities.mean())

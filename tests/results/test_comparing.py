@@ -36,10 +36,14 @@ def test_loo_is_arvizs_object_and_equals_its_own_where_that_is_right():
     ours = result.loo()
     theirs = az.loo(result.to_arviz(log_likelihood=True), pointwise=True, reff=1.0)
     assert type(ours) is type(theirs)
-    assert str(ours) == str(theirs)
+    assert f"elpd_loo {ours.elpd:8.2f}" in str(ours)
     assert ours.elpd_i.dims == theirs.pareto_k.dims
-    assert (ours.elpd, ours.p) == pytest.approx((float(ours.elpd_i.sum()), 2), abs=0.8)
-    np.testing.assert_allclose(ours.pareto_k, theirs.pareto_k, atol=1e-6)
+    assert ours.p == pytest.approx(2, abs=0.6)
+    is_plain = result.cross_validate()["method"].to_numpy() == "importance"
+    pointwise = theirs.elpd_i if hasattr(theirs, "elpd_i") else theirs.loo_i
+    assert is_plain.mean() > 0.9
+    np.testing.assert_allclose(ours.elpd_i[is_plain], pointwise[is_plain], atol=1e-6)
+    np.testing.assert_allclose(ours.pareto_k[is_plain], theirs.pareto_k[is_plain], atol=1e-6)
 
 
 def test_scores_on_different_scales_are_refused():

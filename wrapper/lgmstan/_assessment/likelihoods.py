@@ -93,10 +93,14 @@ class _Partial:
         return eta @ (self.is_event & counted) - self._log_risks(eta, draws, counted) @ events
 
     def rank_bounds(self, eta: Floats, draws: slice) -> Floats:
-        """Each rise of the baseline is gamma, so the row's survival has a closed form."""
+        """Each rise of the baseline is gamma, so the row's survival has a closed form. An event
+        lies between that before its own rise and that after."""
         without, within = (self._log_risks(eta, draws, ~self.in_fold | b) for b in (False, True))
-        rank = -np.expm1((without - within)[:, 0] @ (self.events - self.fold_events))
-        return np.array([rank, rank if self.fold_events.any() else np.ones(len(rank))])
+        least, most = (
+            -np.expm1((without - within)[:, 0] @ events)
+            for events in (self.events - self.fold_events, self.events)
+        )
+        return np.array([least, most if self.fold_events.any() else np.ones(len(most))])
 
 
 def _risk_sets(observations: Observations) -> RiskSets:

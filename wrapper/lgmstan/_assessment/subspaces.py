@@ -126,7 +126,7 @@ class Subspaces:
         for column in range(levels.shape[1]):
             blocks, first = model.family.split(shifts[:, [column]].toarray().ravel()), 0
             for predictor, block in zip(model.predictors.values(), blocks, strict=True):
-                if predictor.design.has_intercept:
+                if predictor.design.has_intercept and not model.family.has_baseline:
                     undoing[first, column] = -np.median(block)
                 first += len(predictor.design.names)
         to_nodes = adder(np.arange(len(undoing)), levels.shape[0])

@@ -36,6 +36,8 @@ class Unknowns:
         model = posterior.model
         prior_mean = np.linalg.solve(model.coefficients.contrast, model.coefficients.mean)
         draws = [(posterior.parameters.beta - prior_mean).T]
+        if model.family.has_baseline:
+            draws[0][0] = _idle_intercept(model, posterior.parameters.beta)
         draws += [_nodes(posterior, term, rng) for term in model.terms]
         laws, loadings = [_coefficient_law(model)], [sparse.csr_array(model.rows.design)]
         if model.terms:
@@ -67,6 +69,14 @@ class Unknowns:
         shape = matrix.shape[0], len(used)
         narrow = sparse.csr_array((matrix.data, columns, matrix.indptr), shape)
         return lambda draws: (narrow @ self.draws[used, draws]).T
+
+
+def _idle_intercept(model: Model, beta: Floats) -> Floats:
+    """Any cancels from a partial likelihood. The sampler's follows the effects, so a proposal for
+    them that read it would depend on their draw."""
+    assert model.observations.censoring
+    events = model.rows.take(np.flatnonzero(model.observations.censoring.is_exact))
+    return -beta[:, 1:] @ events.design[:, 1:].mean(axis=0) - events.offset.mean()
 
 
 def _coefficient_law(model: Model) -> Law:
