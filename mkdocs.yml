@@ -35,9 +35,11 @@ nav:
       - models.md
       - formulas.md
       - latent-terms.md
+      - survival.md
       - priors.md
   - Use:
       - results.md
+      - comparing.md
       - plots.md
       - many-fits.md
       - files.md

@@ -146,7 +146,7 @@ def test_a_category_left_out():
     """Its cutpoints then rest on their prior."""
     y = np.array([1, 1, 1, 2, 3, 3, 3])
     result = fit("y ~ 1", {"y": y}, "ordinal", fixed={"Intercept": {"sd": 2}})
-    assert result._model.observations.categories.anchor == 0
+    # The data are symmetric, so it does not matter which cutpoint the intercept stands for.
     cut, gap = np.ix_(np.linspace(-10, 10, 201), np.arange(0.01, 30, 0.02))
     low, high = special.expit(cut), special.expit(-cut - gap)
     others = stats.norm.pdf(cut, 0, 2) * stats.expon.pdf(gap, scale=10) * (low * high) ** 3

@@ -1,5 +1,6 @@
 """The only module that imports ArviZ, and so the only one that knows 0.23 from 1.x."""
 
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -29,9 +30,11 @@ def elpd_data(
     arviz = _arviz()
     record |= {"n_data_points": len(pointwise), "scale": "log", "pareto_k": pareto_k}
     if not arviz.__version__.startswith("0."):
-        from arviz_stats.utils import ELPDData
+        from arviz_stats import utils
 
-        return ELPDData(kind="loo", elpd_i=pointwise, **totals, **record)
+        # Later releases of 1.x have a class for each kind.
+        make = getattr(utils, "ELPDDataLOO", partial(utils.ELPDData, kind="loo"))
+        return make(elpd_i=pointwise, **totals, **record)
     # 0.23 prints the first three by their position. Beside its names we put those of 1.x.
     entries = {"elpd_loo": totals["elpd"], "se": totals["se"], "p_loo": totals["p"]} | record
     entries |= totals | {"loo_i": pointwise.rename("loo_i"), "elpd_i": pointwise}
