@@ -33,7 +33,7 @@ WISHART = {"hyper": {"g": {"prior": "wishartkd", "param": [6, 1, 1, 0]}}}
 @pytest.mark.parametrize(
     ("formula", "family", "options"),
     [
-        ("I(y > 1) ~ t + (1 + x | g)", "binomial", {}),
+        ("y ~ x + (1 + x | g)", "gaussian", {}),
         ("y ~ (1 + I(x / 6) | g)", "poisson", WISHART),
         ("y ~ 1", "gaussian", {"strata": "g", "pool_strata": True}),
         ("y ~ f(t, model='ar1')", "gaussian", {"se": 1.0}),

@@ -74,7 +74,10 @@ def log_evidence(posterior: Posterior, rng: np.random.Generator) -> Estimate:
 def unscaled_log_evidence(posterior: Posterior, rng: np.random.Generator) -> Estimate:
     """Up to a constant that depends on the priors alone, which may be flat."""
     model, parameters = posterior.model, posterior.parameters
-    points = np.hstack([parameters.beta, parameters.theta[:, model.hypers.free]])
+    working = parameters.theta.copy()
+    for span, prior in model.hypers.lkjs:  # their θ has a funnel, which no normal law would fit
+        working[:, span] = prior.working_of(working[:, span])
+    points = np.hstack([parameters.beta, working[:, model.hypers.free]])
     # Draws that shaped the proposal would flatter it, so each chain gives half to either job.
     order = np.arange(len(points)).reshape(posterior.chains, -1)
     shaping, used = (half.ravel() for half in np.array_split(order, 2, axis=1))
@@ -118,11 +121,15 @@ class _Integrand:
         beta, free = np.split(points, [len(model.coefficient_names)], axis=1)
         theta = np.tile(self.posterior.parameters.theta[0], (len(points), 1))
         theta[:, hypers.free] = free
+        total = model.coefficients.log_densities(beta).sum(axis=1)
+        for span, prior in hypers.lkjs:
+            theta[:, span] = prior.theta_of(theta[:, span])
+            total += prior.log_jacobian(theta[:, span])
         priors = hypers.log_densities(theta)
         for name, span in _joint_spans(model).items():
             if all(entry.fixed for entry in hypers.entries[span]):
                 del priors[name]
-        total = model.coefficients.log_densities(beta).sum(axis=1) + sum(priors.values())
+        total += sum(priors.values())
         for part in chunks(len(points), self.cells):
             chosen = None if draws is None else draws[part]
             total[part] += self._log_likelihood(beta[part], theta[part], chosen, rng)
