@@ -235,10 +235,10 @@ def criteria(path: str, form: str) -> None:
 @option(
     "--graph",
     "graphs",
-    metavar="COLUMN=FILE",
+    metavar="NAME=FILE",
     multiple=True,
     callback=shared.by_name,
-    help="The neighbours of a column's regions.",
+    help="The neighbours of the regions in the column NAME.",
 )
 @shared.formatting
 def check(path: str, form: str, **options: Any) -> None:
