@@ -113,7 +113,8 @@ def released_gaps(program: str) -> list[float]:
 def _summary(result: lgmstan.Fit) -> pd.DataFrame:
     """The coefficients and θ. On their natural scale, some hyperparameters have no mean."""
     natural, theta = result.summary(), result.summary("internal")
-    return pd.concat([natural.loc[list(result._model.coefficient_names)], theta])
+    # Cutpoints or a baseline hazard may stand for the intercept.
+    return pd.concat([natural[natural.index.isin(result._model.coefficient_names)], theta])
 
 
 def posterior_gaps(found: lgmstan.Fit, expected: lgmstan.Fit) -> Gaps:
