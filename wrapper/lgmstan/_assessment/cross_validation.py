@@ -28,7 +28,7 @@ from .unknowns import Unknowns
 
 # Pareto k, and the Monte Carlo error at 4,000 draws: to look no further, and to spare a refit.
 _GOOD, _USABLE = (0.5, 0.05), (PARETO_K_LIMIT, 0.1)
-_RULING_SHARE = 0.6
+_RULING_SHARE = 0.6  # of the rows of a stratum or of a category
 _LARGEST_REFIT_ERROR = 0.3
 _FEW_ROWS = 300  # with more, a pass over them all is kept for the folds that would need a refit
 _LARGEST_R_HAT, _LEAST_ESS = 1.05, 100  # of a refit, which is asked for one mean alone
@@ -91,12 +91,10 @@ class _Scorer:
     def __init__(self, run: Run, *, ranked: bool) -> None:
         self.run, self.posterior, self.ranked = run, run.posterior, ranked
         self.rng = Randomness.of(run.posterior).for_task("cross-validation")
-        self.unknowns, self.stand_in = (
-            Unknowns.of(run.posterior, self.rng),
-            StandIn.of(run.posterior),
-        )
-        self.integrator = Integrator(self.unknowns, self.stand_in)
-        self.subspaces = Subspaces(self.unknowns, self.stand_in)
+        self.stand_in = StandIn.of(run.posterior)
+        unknowns = Unknowns.of(run.posterior, self.rng)
+        self.integrator = Integrator(unknowns, self.stand_in)
+        self.subspaces = Subspaces(unknowns, self.stand_in)
         self.leniency = math.sqrt(max(4000 / len(run.posterior), 1))
 
     def score(self, fold: Ints) -> tuple[_Score, float]:
@@ -122,9 +120,8 @@ class _Scorer:
         if not self._is_within(score, _GOOD) and (own := self.subspaces.own(fold)):
             yield (score := self._weighted(fold, own, is_blind=needs_wide))
         limits = _GOOD if len(self.posterior.model.rows) <= _FEW_ROWS else _USABLE
-        if not (needs_refit or self._is_within(score, limits)) and (
-            wide := self.subspaces.wide(fold)
-        ):
+        is_settled = needs_refit or self._is_within(score, limits)
+        if not is_settled and (wide := self.subspaces.wide(fold)):
             yield self._weighted(fold, wide, is_blind=False)
 
     def _rules_a_hyperparameter(self, fold: Ints) -> bool:

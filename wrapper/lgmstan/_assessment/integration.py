@@ -86,10 +86,8 @@ class _Section:
     def __init__(self, unknowns: Unknowns, subspace: Subspace, stand_in: StandIn) -> None:
         self.unknowns, self.subspace, self.stand_in = unknowns, subspace, stand_in
         law, size = unknowns.latent.law, subspace.moves.shape[1]
-        self.parts, self.weight = (
-            unknowns.product(law.parts[subspace.parts]),
-            law.weight[subspace.parts],
-        )
+        self.parts = unknowns.product(law.parts[subspace.parts])
+        self.weight = law.weight[subspace.parts]
         weighted_rows = len(subspace.moves) * bool(unknowns.posterior.model.hypers.family_size)
         self.cells = size * (weighted_rows + len(subspace.parts) + size)
 
@@ -141,6 +139,7 @@ class _Parabolas:
         if holds_draw:
             standard[:, :1] = -center
         steps, squares = (center + standard) @ inverse, np.sum(standard**2, axis=2)
+        # Both leave out the same power of π.
         log_proposal = -(squares + size * math.log(2)) / 2
         if not is_normal:
             constant = math.lgamma((dof + size) / 2) - math.lgamma(dof / 2)
