@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from .._gaussian.conditional import Conditional, Precision
 from .._gaussian.elimination import adder
-from .._gaussian.working import Equations, rough_precision
+from .._gaussian.working import JITTER
 from .._latent.algebra import Sparse, scaled_rows, selection
 from .._types import Floats, Ints
 from .stand_in import StandIn
@@ -78,7 +79,7 @@ class Subspaces:
         weighted = np.sqrt(self.weights[entries, None]) * loadings[:, used].toarray()
         triangle = np.asarray(np.linalg.qr(weighted, mode="r"))
         scores = selection(used, self.latent.law.size).T @ triangle.T
-        pulls = self._equations.solve(scores)
+        pulls = self._conditional.solve(scores[:, None])[:, 0]
         if not np.isfinite(pulls).all():
             return None
         leverages, axes = np.linalg.eigh(scores.T @ pulls)
@@ -88,8 +89,9 @@ class Subspaces:
         return self._spanned(fold, sparse.hstack([self._own_directions(fold), shared], "csc"))
 
     @cached_property
-    def _equations(self) -> Equations:
-        return Equations(rough_precision(self.latent), self.theta, self.weights)
+    def _conditional(self) -> Conditional:
+        precision = Precision(self.latent)
+        return precision.given(self.theta[None], precision.of_rows @ self.weights[:, None], JITTER)
 
     def _nodes(self, fold: Ints, least_share: float) -> Ints:
         if not self.model.terms:
