@@ -74,7 +74,8 @@ def assert_log_density(expected, formula, data, *, atol=1e-6, spread=1.0, **opti
             [beta, theta[model.hypers.free], *(u.ravel() for u in effects.values())]
         )
 
-    gaps, is_curved = [], model.sampled or model.hypers.lkjs or model.drift is not None
+    has_shape = model.family.name == "weibullsurv"  # whose coordinate smooths pc.alphaw's corner
+    gaps, is_curved = [], model.sampled or model.hypers.lkjs or has_shape
     for raw in spread * np.random.default_rng(5).normal(size=(5, raw_size(model))):
         jacobian = log_determinant(flat, raw) if is_curved else 0
         gaps.append(density.value_and_gradient(raw)[0] - expected(*unpack(raw)) - jacobian)

@@ -1,6 +1,7 @@
 // Times whose hazard is constant between knots. The K - 1 knots are positive and rise. rate[k]
 // holds up to knots[k] and at it, and rate[K] from the last knot on.
-// For proportional hazards, pass exp(eta) * rate.
+// For proportional hazards, pass exp(eta) * rate. For late entry, subtract the _lccdf there, since
+// T[L, U] would take the vectors apart.
 
 /** How long each rate has held by time t. */
 vector piecewise_exponential_inner_spans(real t, vector knots) {
