@@ -1,7 +1,7 @@
 // What structured terms change in the maps to theta and beta_step. Declares source_variance.
 // See docs/algebra.md#sources-of-variance.
 for (t in 1 : Y) {
-  if (field_model[t] == bym2_code() && field_constants[t] > 0) {
+  if (own_model[t] == bym2_code() && field_constants[t] > 0) {
     int h = term_theta[t] + 1;
     vector[2] mixing
       = bounded_mixing(theta[h], segment(field_constant, constant_start[t], field_constants[t]));

@@ -6,8 +6,27 @@ array[Y + 1] int contrast_start = node_start;
 array[Y + 1] int core_start = node_start;
 array[Y + 1] int level_start = node_start;
 array[Y + 1] int sum_start = node_start;
+array[Y + 1] int gap_start = node_start;
+array[Y + 1] int mixed_start = node_start;
 array[Y] int core_nodes;
+array[Y] int own_model;
+array[Y] int group_model;
+array[Y] int own_nodes = field_nodes;
+array[Y] int groups = rep_array(1, Y);
+array[Y] int free_nodes;              // a walk of the groups leaves the first of them flat
 for (t in 1 : Y) {
+  own_model[t] = field_model[t] % 10;
+  group_model[t] = field_model[t] %/% 10;
+  gap_start[t + 1] = gap_start[t];
+  mixed_start[t + 1] = mixed_start[t];
+  if (group_model[t] > 0) {
+    int z = count_above(head(field_model, t), 10);
+    own_nodes[t] = copy_nodes[z];
+    groups[t] = group_count[z];
+    gap_start[t + 1] += group_count[z];
+    mixed_start[t + 1] += group_mixed[z];
+  }
+  free_nodes[t] = field_nodes[t] - (group_model[t] == 3) * (field_nodes[t] %/% groups[t]);
   node_start[t + 1] = node_start[t] + field_nodes[t];
   constant_start[t + 1] = constant_start[t] + field_constants[t];
   contrast_start[t + 1] = contrast_start[t] + field_cells[t];
@@ -16,8 +35,11 @@ for (t in 1 : Y) {
   sum_start[t + 1] = sum_start[t] + sum_cells[t];
   core_nodes[t] = field_nodes[t] - sum(level_nodes[level_start[t] : (level_start[t + 1] - 1)]);
   if (term_constrained[t] != structured_code() || term_order[t] != 1
-      || term_units[t] != field_nodes[t] * (1 + (field_model[t] == bym2_code()))) {
+      || term_units[t] != field_nodes[t] * (1 + (own_model[t] == bym2_code()))) {
     reject("Structured terms come first, with order 1 and a unit for each node (two for bym2)");
+  }
+  if (own_model[t] < 1 || own_model[t] > matern_code()) {
+    reject("field_model of term ", t, " is not a code");
   }
   if (core_nodes[t] * core_nodes[t] != core_cells[t]) {
     reject("The core and the levels of term ", t, " do not add up to its nodes");

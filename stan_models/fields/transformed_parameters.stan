@@ -6,7 +6,10 @@ for (t in 1 : Y) {
   int first = effect_start[t];
   int from = first + units - m;       // the field's own entries
   real log_tau = theta[term_theta[t]];
-  real shape = field_model[t] == intrinsic_code() ? 0 : theta[term_theta[t] + 1];
+  int has_shape = own_model[t] != intrinsic_code();
+  int has_rho = group_model[t] == 2 || group_model[t] == 4;
+  real shape = has_shape ? theta[term_theta[t] + 1] : 0;
+  real group_shape = has_rho ? theta[term_theta[t] + has_shape + 1] : 0;
 
   vector[P] step = beta_step;
   real level = 0;
@@ -22,8 +25,12 @@ for (t in 1 : Y) {
   vector[units] inflation = block(field_blur, first, 1, units, rows(source)) * source_variance;
   vector[units] information = segment(guide_information, first, units) ./ inflation;
   vector[units] term_score = (block(score_map, first, 1, units, P + 1) * padded_step) ./ inflation;
-  vector[3] growth = exp(log_tau + shape * [0, 1, -1]');
+  real power = own_model[t] == matern_code() ? field_constant[constant_start[t] + 2] : 1;
+  vector[3] growth = exp(log_tau + shape * [0, power, -power]');
   vector[m] prior = block(field_prior, node_start[t], 1, m, 3) * growth;
+  if (has_rho) {
+    prior = prior .* (block(group_prior, mixed_start[t], 1, m, 3) * exp(group_shape * [0, 1, -1]'));
+  }
   vector[m] precision = prior + tail(information, m);
   vector[m] coupling = block(field_leak, node_start[t], 1, m, P + 1) * padded_step;
   vector[m] field_score
@@ -34,7 +41,8 @@ for (t in 1 : Y) {
   vector[m + 1] coordinates
     = conditioned_normals(innovation, field_score, precision,
                           to_matrix(tail(head(sum_weight, sum_start[t + 1] - 1), sum_cells[t]),
-                                    sum_cells[t] %/% m, m));
+                                    sum_cells[t] %/% m, m),
+                          group_model[t] > 1);
   vector[m] ordered_field
     = coarse_to_fine(coordinates, m,
                      to_matrix(segment(core_weight, core_start[t], core_cells[t]),
@@ -49,25 +57,46 @@ for (t in 1 : Y) {
   effects[from : (from + m - 1)] = field;
   terms_log_density += coordinates[m + 1];
 
-  if (field_model[t] == ar1_code()) {
-    terms_log_density += ar1_log_prior(field, log_tau, shape,
-                                       segment(field_constant, constant_start[t], m - 1),
-                                       m - field_rank[t]);
+
+  // With the groups' correlation taken out, each copy has the term's own law.
+  int n = free_nodes[t];
+  int parts = units %/% m;            // bym2's noise goes beside its field
+  vector[units] values;
+  values[1 : m] = field;
+  if (own_model[t] == bym2_code()) {
+    vector[m] root = sqrt(exp(log_tau) / inv_logit(-shape) + head(information, m));
+    vector[m] pull = head(term_score, m) - head(information, m) .* field;
+    vector[m] noise = (pull ./ root + segment(effect_raw, first, m)) ./ root;
+    values[(m + 1) : units] = noise;
+    effects[first : (first + m - 1)] = field + noise;
+    terms_log_density -= sum(log(root));
+  }
+  for (part in 1 : (group_model[t] > 1 ? parts : 0)) {
+    vector[m] correlated = segment(values, (part - 1) * m + 1, m);
+    vector[n + 1] found = whitened_groups(correlated, group_model[t], group_shape,
+                                          segment(group_gap, gap_start[t], groups[t] - 1), n);
+    values[((part - 1) * m + 1) : ((part - 1) * m + n)] = head(found, n);
+    terms_log_density += found[n + 1] * (part == 1 ? field_rank[t] : m) / groups[t];
+  }
+  vector[n] copies = head(values, n);
+  if (own_model[t] == ar1_code()) {
+    terms_log_density += ar1_log_prior(copies, log_tau, shape,
+                                       segment(field_constant, constant_start[t], own_nodes[t] - 1),
+                                       n > field_rank[t]);
+  } else if (own_model[t] == matern_code()) {
+    terms_log_density += matern_log_prior(copies, log_tau, shape, own_nodes[t],
+                                          segment(contrast_node, contrast_start[t], field_cells[t]),
+                                          segment(field_constant, constant_start[t],
+                                                  field_constants[t]));
   } else {
     vector[field_contrasts[t]] contrasts
       = sparse_product(segment(contrast_weight, contrast_start[t], field_cells[t]),
                        segment(contrast_node, contrast_start[t], field_cells[t]),
-                       field_contrasts[t], field);
-    real log_precision = field_model[t] == bym2_code() ? log_tau - log_inv_logit(shape) : log_tau;
+                       field_contrasts[t], copies);
+    real log_precision = own_model[t] == bym2_code() ? log_tau - log_inv_logit(shape) : log_tau;
     terms_log_density += intrinsic_log_prior(contrasts, log_precision, field_rank[t]);
   }
-
-  if (field_model[t] == bym2_code()) {
-    real nugget = inv_logit(-shape) * exp(-log_tau);
-    vector[m] root = sqrt(inv(nugget) + head(information, m));
-    vector[m] pull = head(term_score, m) - head(information, m) .* field;
-    vector[m] noise = (pull ./ root + segment(effect_raw, first, m)) ./ root;
-    effects[first : (first + m - 1)] = field + noise;
-    terms_log_density -= sum(log(root)) + 0.5 * (m * log(nugget) + dot_self(noise) / nugget);
+  if (own_model[t] == bym2_code()) {
+    terms_log_density += intrinsic_log_prior(tail(values, m), log_tau - log_inv_logit(-shape), m);
   }
 }

@@ -7,6 +7,7 @@ int structured_code() { return 2; }   // of term_constrained
 int intrinsic_code() { return 1; }
 int ar1_code() { return 2; }
 int bym2_code() { return 3; }
+int matern_code() { return 4; }
 
 /** The PC prior of bym2's phi ends at this logit. */
 real largest_mixing_theta() { return 12; }
@@ -23,23 +24,26 @@ real intrinsic_log_prior(vector contrasts, real log_precision, data int field_ra
 }
 
 /**
- * A stationary autoregression, whose neighbours are gaps steps apart.
+ * Copies of a stationary autoregression, whose neighbours are gaps steps apart.
  *
  * @param log_tau the log marginal precision
  * @param shape log((1 + rho) / (1 - rho))
  * @param constrained 1 to condition on a sum of zero
  */
 real ar1_log_prior(vector x, real log_tau, real shape, data vector gaps, data int constrained) {
-  int m = rows(x);
+  int m = rows(gaps) + 1;
+  int copies = rows(x) %/% m;
   real rho = tanh(0.5 * shape);
   vector[m - 1] correlation = rep_vector(rho, m - 1);
   if (max(gaps) > 1) {
     correlation = pow(rho, gaps);
   }
   vector[m - 1] variance = 1 - square(correlation);
-  vector[m - 1] innovation = tail(x, m - 1) - correlation .* head(x, m - 1);
-  real total = m * log_tau - sum(log(variance))
-               - exp(log_tau) * (square(x[1]) + sum(square(innovation) ./ variance));
+  matrix[m, copies] series = to_matrix(x, m, copies);
+  matrix[m - 1, copies] innovation
+    = block(series, 2, 1, m - 1, copies)
+      - rep_matrix(correlation, copies) .* block(series, 1, 1, m - 1, copies);
+  real total = m * log_tau - sum(log(variance));
   if (constrained) {
     real with_earlier = 0;
     real sum_variance = m;
@@ -49,7 +53,74 @@ real ar1_log_prior(vector x, real log_tau, real shape, data vector gaps, data in
     }
     total += log(sum_variance) - log_tau;
   }
-  return 0.5 * total;
+  real squares = dot_self(series[1]) + sum(square(innovation) ./ rep_matrix(variance, copies));
+  return 0.5 * (copies * total - exp(log_tau) * squares);
+}
+
+/**
+ * Copies of a Matern field on m sites, each site given its nearest earlier ones (Vecchia 1988).
+ * Their slopes and log variances are Chebyshev series in the log range, within a window. Outside
+ * it they stay as they are, except that above it the log variances go straight on.
+ * See docs/algebra.md#matérn-fields.
+ *
+ * @param node for each site of each copy, its neighbours and then itself
+ * @param constants the window's centre and radius; a power for the sampler's coordinates; the last
+ *        slopes; and for each term of the series, its weights of node and then its log variances
+ */
+real matern_log_prior(vector x, real log_tau, real log_range, data int m, data array[] int node,
+                      data vector constants) {
+  int copies = rows(x) %/% m;
+  int width = size(node) %/% rows(x);
+  int each = m * (width + 1);
+  int K = (rows(constants) - 3 - m) %/% each;
+  real place = (log_range - constants[1]) / constants[2];
+  real inside = 0.5 * (abs(place + 1) - abs(place - 1));
+  vector[K] basis;
+  basis[1] = 1;
+  basis[2] = inside;
+  for (k in 3 : K) {
+    basis[k] = 2 * inside * basis[k - 1] - basis[k - 2];
+  }
+  vector[each] found = to_matrix(tail(constants, K * each), each, K) * basis;
+  vector[m] log_variance
+    = tail(found, m) + 0.5 * constants[2] * (place - 1 + abs(place - 1)) * segment(constants, 4, m);
+  vector[size(node)] products = to_vector(rep_matrix(head(found, m * width), copies)) .* x[node];
+  row_vector[rows(x)] residual = ones_row_vector(width) * to_matrix(products, width, rows(x));
+  return 0.5 * (copies * (m * log_tau - sum(log_variance))
+                - square(residual) * to_vector(rep_matrix(exp(log_tau - log_variance), copies)));
+}
+
+/**
+ * Takes the correlation out of values that run group by group.
+ *
+ * @param code 2 ar1, 3 rw1 (which loses a group), 4 exchangeable
+ * @param gaps from each group to the next: an ar1's steps, or a walk's variances
+ * @return n values, then half the log determinant of the groups' precision
+ */
+vector whitened_groups(vector x, data int code, real shape, data vector gaps, data int n) {
+  int G = rows(gaps) + 1;
+  int each = rows(x) %/% G;
+  int later = rows(x) - each;
+  vector[n + 1] result;
+  if (code == 2) {
+    vector[G - 1] correlation = pow(tanh(0.5 * shape), gaps);
+    vector[G - 1] root = inv(sqrt(1 - square(correlation)));
+    vector[later] innovation
+      = tail(x, later) - to_vector(rep_matrix(correlation', each)) .* head(x, later);
+    result = append_row(append_row(head(x, each), innovation .* to_vector(rep_matrix(root', each))),
+                        sum(log(root)));
+  } else if (code == 3) {
+    result = append_row((tail(x, later) - head(x, later)) ./ to_vector(rep_matrix(sqrt(gaps)', each)),
+                        0);
+  } else {
+    // The precisions of a departure from the groups' mean, and of that mean.
+    real within = sqrt((exp(shape) + G - 1) / G);
+    real between = sqrt((1 + (G - 1) * exp(-shape)) / G);
+    vector[each] average = to_matrix(x, each, G) * rep_vector(1.0 / G, G);
+    result = append_row(within * x + (between - within) * to_vector(rep_matrix(average, G)),
+                        (G - 1) * log(within) + log(between));
+  }
+  return result;
 }
 
 /**
@@ -87,18 +158,27 @@ vector source_variances(vector theta, data matrix source) {
 
 /**
  * Maps innovations to independent normal values of these precisions and of means
- * score ./ precision, conditioned on sums * values = 0. No two sums share a value.
+ * score ./ precision, conditioned on sums * values = 0.
  *
+ * @param overlap 0 if no two sums share a value
  * @return the values, then the log Jacobian
  */
-vector conditioned_normals(vector innovation, vector score, vector precision, data matrix sums) {
+vector conditioned_normals(vector innovation, vector score, vector precision, data matrix sums,
+                           data int overlap) {
   int m = rows(score);
   vector[m] root = sqrt(precision);
   vector[m] noise = innovation ./ root;
   vector[m] values = score ./ precision + noise;
   real log_jacobian = -sum(log(root));
-  if (rows(sums) > 0) {
-    // The directions that the conditions free keep their normal law.
+  // The directions that the conditions free keep their normal law.
+  if (rows(sums) > 0 && overlap) {
+    int k = rows(sums);
+    matrix[k, k] factor = cholesky_decompose(tcrossprod(sums ./ rep_matrix(root', k)));
+    vector[k] freed = mdivide_left_tri_low(factor, sums * noise);
+    vector[k] halfway = mdivide_left_tri_low(factor, sums * values);
+    log_jacobian -= sum(log(diagonal(factor))) + 0.5 * dot_self(freed);
+    values -= (mdivide_right_tri_low(halfway', factor) * sums)' ./ precision;
+  } else if (rows(sums) > 0) {
     vector[m] variance = inv(precision);
     vector[rows(sums)] sum_variance = square(sums) * variance;
     log_jacobian -= 0.5 * sum(log(sum_variance) + square(sums * noise) ./ sum_variance);

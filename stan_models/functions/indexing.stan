@@ -9,6 +9,15 @@ int count_equal(array[] int x, int value) {
   return count;
 }
 
+/** How many entries of x exceed value. */
+int count_above(array[] int x, int value) {
+  int count = 0;
+  for (entry in x) {
+    count += entry > value;
+  }
+  return count;
+}
+
 /** The positions of the entries of x that equal value. */
 array[] int which_equal(array[] int x, int value) {
   array[count_equal(x, value)] int positions;

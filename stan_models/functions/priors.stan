@@ -3,7 +3,7 @@
 // The codes of theta_prior. hyper/data.stan lists them with their parameters.
 int pc_alphaw_code() { return 8; }
 int lkj_code() { return 10; }
-int last_prior_code() { return 10; }
+int last_prior_code() { return 11; }
 
 /** exp(theta) ~ Gamma(shape, rate). */
 real loggamma_log_prior(vector theta, data vector shape, data vector rate) {
@@ -30,6 +30,12 @@ real half_t_log_prior(vector theta, data vector df, data vector scale) {
   return -0.5 * (dot_product(df + 1, log1p_exp(-theta - log(df .* square(scale)))) + sum(theta));
 }
 
+/** range = exp(theta), and (range / exp(peak))^-power is standard exponential. */
+real pc_range_log_prior(vector theta, data vector power, data vector peak) {
+  vector[rows(theta)] log_distance = power .* (peak - theta);
+  return sum(log_distance - exp(log_distance));
+}
+
 /** The joint log prior of entries that have the same code, with parameters a and b. */
 real coded_log_prior(vector theta, data int code, data vector a, data vector b) {
   real total = 0;
@@ -43,6 +49,8 @@ real coded_log_prior(vector theta, data int code, data vector a, data vector b) 
     total = half_normal_log_prior(theta, a);
   } else if (code == 5) {
     total = half_t_log_prior(theta, a, b);
+  } else if (code == 11) {
+    total = pc_range_log_prior(theta, a, b);
   } else {
     for (n in 1 : rows(theta)) {
       real entry = theta[n];

@@ -6,6 +6,7 @@
 //   2 normal        mean, precision    7 pc.mgamma    lambda
 //   3 pc.prec       u, alpha           8 pc.alphaw    lambda
 //   4 half-normal   scale              9 pc.cor1      lambda
+//                                      11 pc.range    half the dimensions, the mode
 //
 // A correlated term with a Wishart prior has code 0 throughout, with r and each entry of R.
 // One with an LKJ prior has the codes of its k sds, then code 10 for each correlation, with eta

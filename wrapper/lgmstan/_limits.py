@@ -31,6 +31,13 @@ DESIGN_CELLS = Limit(
     200_000_000, "cells in a design matrix", "Write a factor with many levels as (1 | factor)."
 )
 EFFECTS = Limit(10_000_000, "effects in a latent term", "Lower n.")
+SITES = Limit(50_000, "different sites in a Matérn field", "Round the coordinates to merge some.")
+COPIED_NODES = Limit(1_000_000, "effects in a term with its groups and replicates", "Use fewer.")
+CONSTRAINED_CELLS = Limit(
+    20_000_000,
+    "for a term's effects times its constraints and flat directions",
+    "Use fewer groups or replicates, or a model without them, such as ar1.",
+)
 CHAINS = Limit(256, "chains", "Ask for more draws from fewer chains.")
 WARMUP = Limit(1_000_000, "warm-up iterations", "Lower warmup.")
 STORED_DRAWS = Limit(500_000_000, "drawn values in memory", "Ask for fewer draws, or fewer rows.")

@@ -57,14 +57,16 @@ class Basis:
         return coordinates
 
 
-def find_basis(root: Sparse, information: Floats, component: Ints) -> tuple[Basis, Sparse]:
-    """For the precision rootᵀ root + diag(information).
+def find_basis(
+    root: Sparse, view: Sparse, information: Floats, component: Ints
+) -> tuple[Basis, Sparse]:
+    """For the precision rootᵀ root + viewᵀ diag(information) view.
 
-    Also returns the basis vectors, as columns, with their images under `root` above them.
+    Also returns the basis vectors' images, as columns: under `root`, and below that under `view`.
     Working on those, and not on the precision, keeps the digits of a long rw2.
     """
     size = len(information)
-    images = sparse.vstack([root, sparse.identity(size)], format="csr")
+    images = sparse.vstack([root, view], format="csr")
     weights = np.sqrt(np.append(np.ones(root.shape[0]), information))
     nodes, steps = np.arange(size), []
     while len(nodes) > _LARGEST_CORE:

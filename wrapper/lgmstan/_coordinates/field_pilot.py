@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from .._climbing import Density
 from .._gaussian.conditional import Precision
 from .._gaussian.working import JITTER, Equations, WorkingFit, rough_precision
-from .._latent import Law, Structure
-from .._latent.algebra import Sparse, scaled_rows
+from .._latent import Law, Matern, Structure, innermost
+from .._latent.algebra import Sparse, selection
 from .._model import Latent, Model, Term
 from .._priors.wishart import covariance_matrix
 from .._types import Bools, Floats
@@ -25,7 +26,7 @@ from .units import unit_information, unit_scores
 _PRECISION_SD, _SHAPE_SD = 4.0, 2.0
 _ROUGH_SHARE = 0.3  # effective parameters for each node with data
 _OUT_OF_REACH = 60  # a loss of log likelihood
-_LEAST_FALL = 1e-3
+_LEAST_FALL, _STEP = 1e-3, 0.3
 # Of the prior's precision: what a component without data is told, so that its level is defined.
 _SLIVER = 1e-6
 
@@ -36,10 +37,30 @@ class _View:
 
     direct: Floats  # the information, were those terms known
     nested: dict[str, Floats]  # the variance that each adds, over the noise's
+    # Where rows reach several nodes, it is these combinations that the data show independently.
+    mixing: Floats | None = None
+
+    @property
+    def matrix(self) -> Sparse:
+        size = len(self.direct)
+        return (
+            selection(np.arange(size), size)
+            if self.mixing is None
+            else sparse.csr_array(self.mixing)
+        )
+
+    def unmixed(self, rows: Floats) -> Floats:
+        """Weights of the nodes, as weights of those combinations."""
+        return rows if self.mixing is None else np.linalg.solve(self.mixing.T, rows.T).T
 
     @classmethod
     def of(cls, fit: WorkingFit, term: Term) -> Self:
         model, outer, nested = fit.model, fit.model.rows.terms[term.name], {}
+        if outer.nodes is not None:
+            loadings = outer.matrix(term.units, term.units)
+            gram = (loadings.T.multiply(fit.weights) @ loadings).toarray()
+            root = np.linalg.cholesky(gram + 1e-9 * gram.max() * np.eye(term.units)).T
+            return cls(root.diagonal() ** 2, {}, root / root.diagonal()[:, None])
         direct = unit_information(outer, fit.weights, 1, term.units)[0]
         for inner in model.exchangeable:
             rows, node = model.rows.terms[inner.name], np.zeros(inner.units, dtype=int)
@@ -84,25 +105,32 @@ class FieldPilot:
     def __init__(self, model: Model, term: Term) -> None:
         assert term.structure
         self.model, self.term, self.structure = model, term, term.structure
-        self._of_effects = self._of_field = _at_nodes(term.law)
+        self._of_effects = self._of_field = _seen_through(None, term.rough_law)
         if self.structure.has_nugget:
-            self._of_field = _at_nodes(self.structure.field_law)
+            self._of_field = _seen_through(None, self.structure.field_law)
+
+    def _view(self, fit: WorkingFit) -> _View:
+        view = _View.of(fit, self.term)
+        if view.mixing is not None:
+            self._of_effects = self._of_field = _seen_through(view.matrix, self.term.law)
+        return view
 
     def _field_mean(self, theta: Floats, seen: Floats, scores: Floats) -> Floats:
         """For each row of scores, where `seen` is each node's information."""
-        effects, equations = self._of_field.latent.loadings, Equations(self._of_field, theta, seen)
-        return (effects @ equations.solve((scores @ effects).T)).T
+        law = self.structure.field_law
+        nodes = Equations(self._of_field, theta, seen, law).solve((scores @ law.effects).T)
+        return (law.effects @ nodes).T
 
     def likeliest_theta(self, fit: WorkingFit, residual: Floats, start: Floats) -> Floats:
         """With the other θ, the coefficients and the crossed terms as they are.
 
         EM, which serves the iid terms, would take hundreds of rounds for a smooth field.
         """
-        model, term, view = self.model, self.term, _View.of(fit, self.term)
+        model, term, view = self.model, self.term, self._view(fit)
         for name in (term.name, *view.nested):
             residual = residual + model.rows.terms[name].contribution(fit.effects[name])
         rows, span = model.rows.terms[term.name], model.hypers.terms[term.name]
-        score = (fit.weights * residual) @ rows.matrix(term.units, term.units)
+        score = view.unmixed((fit.weights * residual) @ rows.matrix(term.units, term.units))
         means, theta = score / np.where(view.direct > 0, view.direct, 1), fit.theta[span].copy()
         is_free = np.array([not entry.fixed for entry in model.hypers.entries[span]])
         if is_free.any():
@@ -112,26 +140,30 @@ class FieldPilot:
         return theta
 
     def pseudo_data(
-        self, fit: WorkingFit, effects: Floats, *, has_intercept: bool
+        self, fit: WorkingFit, effects: Floats, *, has_intercept: bool, reach: float
     ) -> FieldPseudoData:
-        """Their conditional mean is `effects`, and it moves with β as the fit's does."""
+        """Their conditional mean is `effects`, and it moves with β as the fit's does.
+
+        `reach` widens the window of ranges that a Matérn field's series covers.
+        """
         model, term, structure = self.model, self.term, self.structure
-        view, theta = _View.of(fit, term), model.term_theta(term, fit.theta)
-        root = scaled_rows(structure.contrasts, np.sqrt(structure.precisions(theta)))
+        view, theta = self._view(fit), model.term_theta(term, fit.theta)
+        root, inner = structure.root(theta), innermost(structure)
         contrasts, nugget = root.shape[0], structure.nugget(theta)
         # The variances that stand between the nodes and the data, over the noise's.
         layers = np.zeros((term.units, source_count(model)))
         layers[:, NOISE] = 1
-        for inner in model.terms:
-            layers[:, source_of(model, inner)] = view.nested.get(inner.name, 0)
+        for other in model.terms:
+            layers[:, source_of(model, other)] = view.nested.get(other.name, 0)
         node_layers = layers.copy()
         layers[:, source_of(model, term) + 1] = nugget * view.direct
         seen = _with_sliver(structure, root, view.direct / layers.sum(axis=1))
 
-        basis, images = find_basis(root, seen, structure.component)
-        priors = images[:contrasts].power(2).T @ _responses(structure, theta)
+        basis, images = find_basis(root, view.matrix, seen, structure.linked)
+        prior = images[:contrasts].power(2).sum(axis=0)
+        shape, across = _responses(structure, theta, images[contrasts:])
         parts = images[contrasts:].power(2).T @ (seen[:, None] * _shares(layers))
-        prior, information = priors.sum(axis=1), parts.sum(axis=1)
+        information = parts.sum(axis=1)
         field = means = np.vstack([effects, fit.slopes[term.name][:, 0]])
         if nugget:
             field = self._field_mean(theta, np.full(term.units, 1 / nugget), means / nugget)
@@ -147,12 +179,16 @@ class FieldPilot:
             scores = np.hstack([view.information * means + (means - field) / nugget, scores])
             information = np.append(view.information, information)
             parts = np.vstack([node_layers, parts])
-        is_level = has_intercept and (model.rows.terms[term.name].loading == 1).all()
+        is_level = has_intercept and (model.rows.terms[term.name].weight == 1).all()
         floats = is_level and not (structure.is_intrinsic or structure.constrained)
         return FieldPseudoData(
             basis=basis,
-            sums=(structure.sums @ images[contrasts:]).toarray(),
-            prior=priors / np.exp(theta[0] + theta[1:2].sum() * np.array([0, 1, -1])),
+            sums=view.unmixed(structure.sums.toarray()) @ images[contrasts:],
+            prior=shape * (prior / np.exp(theta[0]))[:, None],
+            group_prior=across,
+            series=inner.series(theta[1], reach * inner.radius)
+            if isinstance(inner, Matern)
+            else None,
             information=information,
             score=scores[0],
             slope=scores[1:],
@@ -164,8 +200,8 @@ class FieldPilot:
         )
 
 
-def _at_nodes(law: Law) -> Precision:
-    return rough_precision(Latent(law.effects, law))
+def _seen_through(view: Sparse | None, law: Law) -> Precision:
+    return rough_precision(Latent(law.effects if view is None else view @ law.effects, law))
 
 
 def _with_sliver(structure: Structure, root: Sparse, information: Floats) -> Floats:
@@ -212,12 +248,22 @@ def _shares(parts: Floats) -> Floats:
     return np.where(totals > 0, parts / np.where(totals > 0, totals, 1), np.eye(1, parts.shape[1]))
 
 
-def _responses(structure: Structure, theta: Floats) -> Floats:
-    """The shares of each contrast's precision that stay, rise as exp θ₂, and fall as exp -θ₂.
+def _responses(structure: Structure, theta: Floats, vectors: Sparse) -> tuple[Floats, Floats]:
+    """How each coordinate's prior precision follows the term's own shape, and its groups'.
 
-    That is exact for bym2, and for ar1 without gaps.
+    Each is a mixture of 1 and exp ±aθ with the right slope and curvature, and is 1 at this θ. That
+    is exact for bym2, for exchangeable groups, and for ar1 without gaps.
     """
-    step = 1e-3 * (np.arange(len(theta)) == 1)
-    change = np.log(structure.precisions(theta + step) / structure.precisions(theta - step))
-    slope = np.clip(change / 2e-3, -1, 1)
-    return np.column_stack([1 - np.abs(slope), np.maximum(slope, 0), np.maximum(-slope, 0)])
+    own = len((innermost(structure) or structure).hypers)
+    found = [np.tile([1.0, 0, 0], (len(structure), 1)), np.empty((0, 3))]
+    for position in range(1, len(theta)):
+        power = structure.shape_power if position < own else 1.0
+        near = theta + np.outer([-_STEP, 0, _STEP], np.eye(len(theta))[position]) / power
+        low, at, high = (
+            (structure.root(one) @ vectors).power(2).sum(axis=0) + 1e-300 for one in near
+        )
+        slope = np.clip((high - low) / (2 * np.sinh(_STEP) * at), -1, 1)
+        moving = np.clip((high + low - 2 * at) / (2 * (np.cosh(_STEP) - 1) * at), np.abs(slope), 1)
+        shares = np.column_stack([1 - moving, (moving + slope) / 2, (moving - slope) / 2])
+        found[position >= own] = shares / np.exp(power * theta[position] * np.array([0, 1, -1]))
+    return found[0], found[1]

@@ -7,6 +7,7 @@ from scipy import special
 
 from .._latent import Structure
 from .._latent.mixing import LARGEST_THETA
+from .._latent.vecchia import Series
 from .._model import Model
 from .._types import Floats
 from .basis import Basis
@@ -24,6 +25,8 @@ class FieldPseudoData:
     basis: Basis
     sums: Floats  # constraints by basis coordinates
     prior: Floats
+    group_prior: Floats  # empty unless the groups have a correlation
+    series: Series | None  # a Matérn field's law, about the pilot's range
     information: Floats
     score: Floats
     slope: Floats  # the score's change with each raw coefficient, in the first axis
@@ -42,12 +45,18 @@ class FieldPseudoData:
         information = self.information / inflation
         score = (self.score + beta_raw @ self.slope) / inflation
 
-        prior = tau * np.exp(shape * [0, 1, -1]) @ self.prior.T
+        prior = tau * np.exp(structure.shape_power * shape * [0, 1, -1]) @ self.prior.T
+        if self.group_prior.size:
+            prior *= np.exp(theta[:, -1:] * [0, 1, -1]) @ self.group_prior.T
         variance = 1 / (prior + information[:, -size:])
         coupling = self.coupling[0] + beta_raw @ self.coupling[1:]
         coupling *= prior / (prior * inflation[:, -size:] + self.pivot)
         coordinates = variance * (score[:, -size:] + coupling) + np.sqrt(variance) * raw[:, -size:]
-        excess = coordinates @ self.sums.T / (variance @ self.sums.T**2)
+        if structure.linked is structure.component:
+            excess = coordinates @ self.sums.T / (variance @ self.sums.T**2)
+        else:  # the sums of different groups share coordinates
+            covariance = (variance[:, None] * self.sums) @ self.sums.T
+            excess = np.linalg.solve(covariance, (coordinates @ self.sums.T)[..., None])[..., 0]
         field = self.basis.to_nodes(coordinates - variance * (excess @ self.sums))
         field += self.offset[0] + beta_raw @ self.offset[1:]
         if not structure.has_nugget:

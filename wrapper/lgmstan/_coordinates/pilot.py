@@ -19,14 +19,15 @@ from .unit_pilot import unit_pseudo_data
 _MOST_ROUNDS = 8
 # In posterior sds. The search for the mode does the rest.
 _CLOSE_ENOUGH = 1.0
+REACHES = 1.0, 2.5, 6.0, 15.0  # by which a Matérn field's series may be widened
 _UNITLESS_VARIANCE = 0.3  # where the terms of a predictor after the first start
 
 
 class Pilot:
     """Penalised least squares for the effects, in turn with estimates of θ (Schall 1991)."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self._working = model, WorkingModel(model)
+    def __init__(self, model: Model, reach: float = REACHES[1]) -> None:
+        self.model, self.reach, self._working = model, reach, WorkingModel(model)
         self._fields = {term.name: FieldPilot(model, term) for term in model.structured}
         self._fit, self._beta = self._iterate()
         scale = _theta_scale(model, self._fit.theta)
@@ -87,7 +88,9 @@ class Pilot:
             return Coordinates(beta, fit.beta_scale, fit.theta, scale, units)
         sources = find_sources(fit, self.model.rows.predictor(beta, effects))
         fields = {
-            name: field.pseudo_data(fit, effects[name], has_intercept=bool(sources[:, -1].any()))
+            name: field.pseudo_data(
+                fit, effects[name], has_intercept=bool(sources[:, -1].any()), reach=self.reach
+            )
             for name, field in self._fields.items()
         }
         return Coordinates(beta, fit.beta_scale, fit.theta, scale, units, fields, sources)

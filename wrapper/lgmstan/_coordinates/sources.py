@@ -55,8 +55,12 @@ def find_sources(fit: WorkingFit, eta: Floats) -> Floats:
         row, first = source_of(model, term), model.hypers.terms[term.name].start
         slopes[row : row + 2, first] = -(term.order == 1)
         if term.structure and term.theta_size > 1:
-            levelling[row : row + 2, first + 1] = _level_growth(term, model.term_theta(term, theta))
-            slopes[row + 1, first + 1] = -1  # 1 - φ is φ exp(-θ)
+            growth = _level_growth(term, model.term_theta(term, theta))
+            shapes = slice(first + 1, first + term.theta_size)
+            # A field's level goes on growing with its range, where a correlation's levels off.
+            is_bounded = term.theta_size == 2 and term.spec.model != "matern"
+            (levelling if is_bounded else slopes)[row : row + 2, shapes] = growth
+            slopes[row + 1, first + 1] -= 1  # 1 - φ is φ exp(-θ)
     size = np.clip(np.abs(levelling).sum(axis=1), 1e-9, 1 - 1e-9)
     power, shift = np.sign(levelling.sum(axis=1)), special.logit(1 - size)
     constant = -slopes @ theta - power * special.log_expit(shift)
@@ -85,13 +89,13 @@ def _noise(fit: WorkingFit, eta: Floats) -> tuple[Floats, Floats]:
     return slopes, levelling
 
 
-def _level_growth(term: Term, theta: Floats) -> float:
-    """The slope in the second θ of the log variance of the field's level."""
+def _level_growth(term: Term, theta: Floats) -> Floats:
+    """The slope in each θ after the first of the log variance of the field's level."""
     assert term.structure
-    weights = term.structure.contrasts.sum(axis=1) ** 2 + 1e-12
-    steps = np.outer([-_STEP, _STEP], np.arange(len(theta)) == 1)
-    low, high = term.structure.precisions(theta + steps) @ weights
-    return float(np.log(low / high) / (2 * _STEP))
+    steps = _STEP * np.eye(len(theta))[1:]
+    roots = [term.structure.root(near) for near in np.vstack([theta - steps, theta + steps])]
+    sizes = [np.sum(root.sum(axis=1) ** 2) + 1e-12 * root.power(2).sum() for root in roots]
+    return -np.diff(np.log(sizes).reshape(2, -1), axis=0)[0] / (2 * _STEP)
 
 
 def _intercept_shares(fit: WorkingFit) -> Floats:
@@ -104,8 +108,8 @@ def _intercept_shares(fit: WorkingFit) -> Floats:
     left = model.rows.predictor(fit.beta_scale[:, 0], moves) - model.rows.offset
     shares[NOISE], squares = fit.weights @ left**2, fit.contrast_slopes[:, 0] ** 2
     for term in model.terms:
-        count = term.structure.contrasts.shape[0] if term.structure else term.size
-        field, nugget, squares = np.split(squares, [count, count + term.raw_size - term.size])
+        count = (term.structure.field_law if term.structure else term.law).contrast_count
+        field, nugget, squares = np.split(squares, [count, term.law.contrast_count])
         shares[source_of(model, term) + np.arange(2)] = field.sum(), nugget.sum()
     # An intercept that its prior alone settles does not move with θ.
     return shares / shares.sum() ** 2 if shares.sum() > 0.01 else 0 * shares

@@ -96,10 +96,10 @@ class _Reader:
             return f"({self.source(token.inner)})"
         if token.kind == "bracket" and token.text == "{":
             token = Token("call", "I", token.inner)
-        if token.is_symbol("|", "||") or token.is_call("f", "offset"):
+        if token.is_symbol("|", "||") or token.is_call("f", "s", "matern", "offset"):
             raise InputError(
-                "(1 | group), f(...) and offset(...) must each be added with +, on their own, "
-                f"and a | needs its brackets: see {token} in the formula."
+                "(1 | group), f(), s(), matern() and offset() must each be added with +, on their "
+                f"own, and a | needs its brackets: see {token} in the formula."
             )
         if token.kind == "call":
             tree = checked_tree([token], self.aliases, self.rules, learns=True)

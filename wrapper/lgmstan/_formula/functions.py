@@ -119,10 +119,8 @@ CONTRASTS: dict[str, Function] = {
 
 # What to write for functions that other packages' formulas have.
 ADVICE = {
-    **dict.fromkeys(
-        ("gp", "pspline", "rcs", "s", "t2", "te"),
-        "write ns(x, df=5) for a spline, or f(x, model='rw2') for a smooth curve",
-    ),
+    **dict.fromkeys(("pspline", "rcs"), "write s(x) for a smooth curve, or ns(x, df=5)"),
+    **dict.fromkeys(("gp", "t2", "te"), "write s(x) for a curve, or matern(x, y) for a surface"),
     **dict.fromkeys(("cluster", "Error", "frailty"), "write (1 | group)"),
     **dict.fromkeys(("cut", "diff", "lag", "rank"), "compute this column beforehand"),
     "diag": "write (1 + x || group)",

@@ -7,8 +7,10 @@ from typing import Any
 import pandas as pd
 
 from .._arguments import flag, settings, whole
+from .._columns import Levels, is_boolean, is_categorical
 from .._errors import DataWarning, InputError, withheld
 from .._limits import EFFECTS, FORMULA_TERMS, NESTING
+from .copies import COPY_ARGUMENTS, Copies, read_copies
 from .design import INTERCEPT, Design
 from .effects import Effects, term_bound
 from .expressions import Expression
@@ -18,7 +20,10 @@ from .tokens import Token, Tokens, call_arguments, column_name, keyword, spell, 
 
 LARGEST_ORDER = 24
 _SWITCHES = ("constr", "cyclic", "scale_model")
-_F_ARGUMENTS = ("index", "weights", "model", "order", "n", "hyper", *_SWITCHES, "scale.model")
+_F_ARGUMENTS = (
+    *("index", "weights", "model", "order", "n", "hyper"),
+    *(*_SWITCHES, "scale.model", *COPY_ARGUMENTS),
+)
 # A group is a factor whether or not one of these says so.
 _GROUP_CALLS = ("C", "as.factor", "factor", "gr")
 
@@ -27,7 +32,7 @@ Grouping = tuple[str, ...]
 
 @dataclass(frozen=True)
 class LatentSpec:
-    """A latent term as written: `(slopes | groups)` or `f(index, ...)`."""
+    """A latent term as written: `(slopes | groups)`, `f(index, ...)`, `s(...)` or `matern(...)`."""
 
     name: str
     groups: Grouping
@@ -41,6 +46,11 @@ class LatentSpec:
     cyclic: bool | None = None
     scale_model: bool | None = None
     hyper: dict[str, Any] = field(default_factory=dict)
+    copies: Copies = field(default_factory=Copies)
+    # Of s() and matern(): what they are functions of, and their own arguments.
+    inputs: tuple[Expression, ...] = ()
+    options: dict[str, Any] = field(default_factory=dict)
+    by_level: tuple[Levels, int] | None = None  # where `weights` is a factor: the rows that count
     is_uncorrelated: bool = False  # written with ||, and yet to be taken apart
     rules: Rules = TODAY  # a stored fit reads its times and regions as its release did
 
@@ -51,7 +61,7 @@ class LatentSpec:
     @property
     def columns(self) -> tuple[str, ...]:
         loading = self.slopes or self.weights
-        return self.groups + (loading.columns if loading else ())
+        return self.groups + self.copies.columns + (loading.columns if loading else ())
 
 
 def f_term(call: Token, rules: Rules) -> LatentSpec:
@@ -62,6 +72,7 @@ def f_term(call: Token, rules: Rules) -> LatentSpec:
     if index is None:
         raise InputError(f"The first argument of {call} must be a column.")
     weights = Expression(arguments.pop("weights"), rules) if "weights" in arguments else None
+    copies, hyper = read_copies(arguments, call)
     options = {name: literal(run) for name, run in arguments.items()}
     model = options.get("model", "iid")
     if "scale.model" in options:
@@ -94,7 +105,8 @@ def f_term(call: Token, rules: Rules) -> LatentSpec:
         constr=constr,
         cyclic=cyclic,
         scale_model=scale_model,
-        hyper=settings(options.get("hyper", {}), f"hyper in f({index})"),
+        hyper=hyper | settings(options.get("hyper", {}), f"hyper in f({index})"),
+        copies=copies,
         rules=rules,
     )
 
@@ -172,7 +184,7 @@ def _effects(term: LatentSpec) -> list[frozenset[str]]:
     """The variables of each effect that is independent from group to group."""
     if term.slopes:
         return [frozenset(map(term.slopes.label, variables)) for variables in term.slopes.terms]
-    if term.model != "iid":
+    if term.model != "iid" or term.copies.columns:
         return []
     return [frozenset([term.weights.label] if term.weights else [])]
 
@@ -204,12 +216,24 @@ def require_distinct(terms: list[LatentSpec]) -> None:
         if count > 1:
             raise InputError(
                 f"Two latent terms are named {name!r}. Drop one, or copy the column under "
-                "another name."
+                "another name. matern() takes a name=."
             )
 
 
 def taken_apart(term: LatentSpec, table: pd.DataFrame) -> list[LatentSpec]:
-    """A term for each column left of a ||, a factor's too. Any other term as it is."""
+    """A term for each column left of a ||, a factor's too, or for each level of a smooth's `by`.
+
+    Any other term stays as it is.
+    """
+    by = term.weights.column if term.model == "smooth" and term.weights else None
+    if by and (is_categorical(table, by) or is_boolean(table, by)):
+        levels = Levels.of(table, by)
+        # As in mgcv, an ordered factor's first level is the reference for the others' curves.
+        first = int(getattr(table[by].dtype, "ordered", False))
+        return [
+            replace(term, name=f"{term.name}{label}", by_level=(levels, code))
+            for code, label in list(enumerate(levels.labels))[first:]
+        ]
     whole_term = replace(term, is_uncorrelated=False)
     if not (term.is_uncorrelated and term.slopes):
         return [whole_term]

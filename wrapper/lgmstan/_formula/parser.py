@@ -13,7 +13,10 @@ from .expressions import Expression
 from .latent import LatentSpec, bar_terms, f_term, require_distinct, taken_apart, together
 from .response import read_additions, read_response
 from .rules import RULES, Rules, rules_of
+from .smooths import matern_term, smooth_term
 from .tokens import Token, Tokens, split, tokenize
+
+_TERMS = {"f": f_term, "s": smooth_term, "matern": matern_term}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,8 +121,8 @@ def _read_right_side(tokens: Tokens, rules: Rules) -> RightSide:
         alone = run[0] if len(run) == 1 and sign != "-" else Token("", "")
         if alone.is_call("offset") and alone.inner:
             offsets.append(Expression(alone.inner, rules))
-        elif alone.is_call("f"):
-            latent.append(f_term(alone, rules))
+        elif alone.is_call(*_TERMS):
+            latent.append(_TERMS[alone.text](alone, rules))
         elif _is_bar(alone):
             latent += bar_terms(alone, rules)
         elif sign or run:

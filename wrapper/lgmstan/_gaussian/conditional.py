@@ -33,7 +33,7 @@ class Precision:
         of_data, of_prior, _ = np.split(self.order.position, np.cumsum([len(data), len(prior)]))
         size, first, second = self.order.entries, *law.weight[pairs]
         kinds, kind = np.unique(first * law.weight_count + second, return_inverse=True)
-        self._factors = np.divmod(kinds, law.weight_count)
+        self._factors, self.products = np.divmod(kinds, law.weight_count), len(kinds)
         self._prior = sparse.csr_array((prior, (of_prior, kind)), (size, len(kinds)))
         # Times a column of weights for the rows, this gives the entries of AᵀWA.
         self.of_rows = sparse.csr_array((data, (of_data, rows)), (size, loadings.shape[0]))

@@ -80,7 +80,7 @@ class _Strata:
         self.stratum, self.to_nodes = cells % strata, adder(cells // strata, loadings.shape[1])
         by_stratum = selection(observations.stratum, strata, observations.weight)
         self.entries = precision.of_rows @ by_stratum
-        self.cells = max(precision.order.cells, precision.order.tail.size**2)
+        self.cells = max(precision.order.cells, precision.order.tail.size**2, precision.products)
 
     def scores(self, tau: Floats, sums: Floats) -> Floats:
         """AᵀW times combinations of the columns, from the same combinations of `sums`."""
@@ -127,7 +127,7 @@ class Marginal:
             return 0.0
         order, law = self.precision.order, self.precision.latent.law
         sides = self.columns.shape[1] + law.constraints.shape[0] + len(law.anchors)
-        return order.work + sides * order.entries
+        return order.work + sides * order.entries + self.precision.products
 
     @np.errstate(all="ignore")
     def rounding(self, theta: Floats) -> float:

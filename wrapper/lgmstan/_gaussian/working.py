@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._latent import Law
 from .._model import Latent, Model
 from .._types import Floats
 from .conditional import Precision
@@ -29,10 +30,11 @@ class Equations:
     the factor holds the terms apart or has lost digits.
     """
 
-    def __init__(self, precision: Precision, theta: Floats, weights: Floats) -> None:
+    def __init__(self, precision: Precision, theta: Floats, weights: Floats, law: Law) -> None:
+        """`precision` may be that of a rougher law."""
         self.latent, self.weights = precision.latent, weights[:, None]
         self.conditional = precision.given(theta[None], precision.of_rows @ self.weights, JITTER)
-        self.root = self.latent.law.root(theta)
+        self.root = law.root(theta)
         self._transposes = self.latent.loadings.T, self.root.T
 
     def scores(self, columns: Floats) -> Floats:
@@ -90,7 +92,8 @@ class WorkingFit:
 class WorkingModel:
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.precision = rough_precision(Latent.of(model)) if model.terms else None
+        self.precision = rough_precision(Latent.of(model, rough=True)) if model.terms else None
+        self.law = Latent.of(model).law if model.terms else None
         # Orthonormal columns save the digits of a covariate such as a calendar year.
         self.whitening = np.linalg.inv(np.linalg.qr(model.rows.design, mode="r"))
 
@@ -98,7 +101,11 @@ class WorkingModel:
         """Regresses every column on the effects. Least squares on what is left gives β's step."""
         prior, rows, size = self.model.coefficients, self.model.rows, len(beta)
         left = np.column_stack([rows.design @ self.whitening, target - rows.predictor(beta, {})])
-        equations = Equations(self.precision, theta, weights) if self.precision else None
+        equations = (
+            Equations(self.precision, theta, weights, self.law)
+            if self.precision and self.law
+            else None
+        )
         contrasts = np.empty((0, size + 1))
         if equations:
             nodes = equations.solve(equations.scores(left))

@@ -1,9 +1,12 @@
 """The methods that turn a model into draws."""
 
+from dataclasses import replace
+
 from .._model import Model
 from .._threads import using_cores
 from .gibbs import run_gibbs
 from .laplace import run_laplace
+from .neighbours import neighbour_error
 from .nuts import run_nuts
 from .prior import run_prior
 from .run import Options, Run
@@ -17,7 +20,10 @@ def infer(model: Model, options: Options, start: dict[str, float] | None = None)
     with using_cores(options.cores):
         if options.prior_only:
             return run_prior(model, options)
-        return _METHODS[options.method](model, options, start or {})
+        run = _METHODS[options.method](model, options, start or {})
+        return replace(
+            run, record=replace(run.record, neighbour_error=neighbour_error(run.posterior))
+        )
 
 
 __all__ = ["Options", "Run", "infer"]

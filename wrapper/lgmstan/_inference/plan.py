@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from .._coordinates.coordinates import raw_size
-from .._coordinates.pilot import Pilot, without_effects
+from .._coordinates.pilot import REACHES, Pilot, without_effects
 from .._engines import StanDensity
+from .._errors import EngineError
 from .._gaussian.conditional import Precision
 from .._gaussian.marginal import Marginal
 from .._model import Latent, Model
@@ -48,8 +49,10 @@ _LARGEST_CANCELLED = 1e10  # a sum of squares, in the noise's variance, that lea
 _MOST_ROUNDING = 1e-4  # of the log density, in a field's factor
 
 # In `Marginal.work`, of which 1e5 takes about a millisecond. Each draw of the effects then needs a
-# factor, which sampling beats soonest where there is no field, and last where there are several.
+# factor, which sampling beats soonest where there is no field, and last with several or a Matérn.
 _WORK_BY_FIELDS, _WORK_FOR_EACH_DRAW, _MOST_WORK = (3e4, 1e5, 1e6), 1e5, 5e7
+_WORK_OF_A_NODE = 30  # for each draw, where a field is sampled
+_MOST_SITES = 1000
 _MOST_SHARING = 6  # draws of importance sampling that may share one θ, and so one factor
 
 _MANY_ROWS = 3000  # with fewer, gaussian.stan's passes over them cost little
@@ -119,9 +122,16 @@ class Planner:
 
     def _surface_pays(self) -> bool:
         if self.method != "nuts":
-            return _WORK_BY_FIELDS[0] < self._factor.work <= _MOST_WORK
-        fields = min(len(self.model.structured), 2)
-        return bool(self.model.sampled) and self._factor.work <= _WORK_BY_FIELDS[fields]
+            return not self._is_dense and _WORK_BY_FIELDS[0] < self._factor.work <= _MOST_WORK
+        fields, nodes = self.model.structured, sum(term.size for term in self.model.sampled)
+        count = 2 if any(term.spec.model == "matern" for term in fields) else min(len(fields), 2)
+        most = max(_WORK_BY_FIELDS[count], _WORK_OF_A_NODE * nodes * bool(fields))
+        return bool(nodes) and not self._is_dense and self._factor.work <= most
+
+    @property
+    def _is_dense(self) -> bool:
+        """Whether a Matérn field is too large to factor, which even finding out would be."""
+        return any(t.spec.model == "matern" and t.units > _MOST_SITES for t in self.model.terms)
 
     def _marginal(self) -> Iterator[Plan]:
         """gaussian_marginal.stan, for iid and correlated terms."""
@@ -149,7 +159,12 @@ class Planner:
     def _factored(self) -> Iterator[Plan]:
         """NumPy's density of θ alone."""
         is_small = self.integrating_pays and len(self.model.hypers.free) <= _LARGEST_DIFFERENCED
-        pays = self.is_integrable and is_small and self._factor.work <= _MOST_WORK
+        pays = (
+            self.is_integrable
+            and is_small
+            and not self._is_dense
+            and self._factor.work <= _MOST_WORK
+        )
         if self.is_integrable and (self.is_forced or pays) and self._by_factor:
             yield self._plan("factored", self._by_factor)
 
@@ -186,6 +201,9 @@ class Planner:
 
     def _rows(self) -> Iterator[Plan]:
         yield self._plan("rows", self._by_rows)
+        for self._pilot.reach in REACHES[1:]:  # a Matérn field's range has left its series behind
+            yield self._plan("rows", survey(self._pilot, self.start))
+        raise EngineError("The range of a Matérn field is too ill-determined. Give it a prior.")
 
     def _plan(self, route: str, landscape: Landscape[Any]) -> Plan:
         if self.method == "nuts":
@@ -195,7 +213,7 @@ class Planner:
 
     @cached_property
     def _pilot(self) -> Pilot:
-        return Pilot(self.model)
+        return Pilot(self.model, REACHES[0])
 
     @cached_property
     def _factor(self) -> Marginal:

@@ -87,6 +87,8 @@ class Record:
     target_accept: float | None = None
     fallback: list[str] = field(default_factory=list)  # why each quicker path was left
     rival: str | None = None  # a hyperparameter along which there is a second mode
+    # How far twice the neighbours would move a Matérn model's posterior means, in their sds.
+    neighbour_error: float | None = None
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,13 @@ import numpy as np
 from .._climbing import Density
 from .._coordinates.aids import Aids
 from .._coordinates.coordinates import Coordinates, global_size, raw_size, split_raw
+from .._latent import Matern, innermost
 from .._model import Model, Parameters
 from .._stan.crossed_data import crossed_problem
 from .._stan.data import Problem, stan_problem
 from .._types import Floats
+
+_SERIES_ERROR = 0.1  # of the log density, which moves no posterior mean by more than so many sds
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,13 @@ class Space:
 
     def holds(self, points: Floats) -> bool:
         """Whether the program had the right density at these draws, given without aids."""
+        for term in self.model.structured:
+            pseudo, field = self.coordinates.fields[term.name], innermost(term.structure)
+            if pseudo.series and isinstance(field, Matern):
+                log_ranges = self.model.term_theta(term, self.theta(points))[:, 1]
+                error = field.series_error(pseudo.series, log_ranges)
+                if error * np.sqrt(term.units / len(field)) > _SERIES_ERROR:
+                    return False
         return True
 
     def with_coefficients(self) -> Density | None:

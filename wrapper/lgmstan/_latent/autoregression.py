@@ -1,6 +1,7 @@
 """The stationary autoregression of order 1."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._priors.scalar import Normal, ScalarPrior
 from .._priors.transforms import CORRELATION
 from .._types import Floats, Ints
 from .algebra import stencils
-from .base import PRECISION, Structure, standard_deviation
+from .base import PRECISION, Contrasted, standard_deviation
 from .times import Timeline
 
 # In steps. Over more, ρ's prior leaves little room for neighbours to be alike, and then none.
@@ -22,7 +23,7 @@ _LONG_GAP, _LONGEST_GAP = 20, 1e6
 _LARGEST_SHAPE = 30  # further out, ρ would round to ±1
 
 
-class Ar1(Structure):
+class Ar1(Contrasted):
     """Effects k steps apart have correlation ρ^k, and each has precision τ.
 
     The contrasts are the neighbours' differences, their sums, and the two ends. That form has
@@ -146,26 +147,41 @@ class Ar1(Structure):
     def draw_unseen(
         self, places: Floats, theta: Floats, effects: Floats, rng: np.random.Generator
     ) -> Floats:
-        """From the earliest on, each given the nearest value on either side."""
-        rho, sd = _rho(theta[:, 1]), standard_deviation(theta)[:, 0]
-        drawn = rng.standard_normal((len(places), len(theta)))
-        nothing = np.inf, np.zeros(len(theta))
-        for count, (place, following) in enumerate(
-            zip(places, np.searchsorted(self.steps, places), strict=True)
-        ):
-            before = after = nothing
-            if following > 0:
-                before = place - self.steps[following - 1], effects[:, following - 1]
-            if count and place - places[count - 1] < before[0]:
-                before = place - places[count - 1], drawn[count - 1]
-            if following < len(self):
-                after = self.steps[following] - place, effects[:, following]
-            left, right = rho ** before[0], rho ** after[0]
-            mean = left * (1 - right**2) * before[1] + right * (1 - left**2) * after[1]
-            joint = 1 - (left * right) ** 2
-            spread = sd * np.sqrt((1 - left**2) * (1 - right**2) / joint)
-            drawn[count] = mean / joint + spread * drawn[count]
-        return drawn.T
+        noise = rng.standard_normal((len(places), len(theta))) * standard_deviation(theta)[:, 0]
+        return bridged(
+            self.steps, effects.T, places, noise, partial(ar1_bridge, _rho(theta[:, 1]))
+        ).T
+
+
+def ar1_bridge(rho: Floats, before: float, after: float) -> tuple[Floats, Floats, Floats]:
+    """The weights of the values so many steps to either side, and the sd that they leave."""
+    left, right = rho**before, rho**after
+    joint = 1 - (left * right) ** 2
+    sd = np.sqrt((1 - left**2) * (1 - right**2) / joint)
+    return left * (1 - right**2) / joint, right * (1 - left**2) / joint, sd
+
+
+def bridged(
+    known: Floats,
+    values: Floats,
+    places: Floats,
+    noise: Floats,
+    bridge: Callable[[float, float], tuple[Any, Any, Any]],
+) -> Floats:
+    """A Markov chain at sorted new places, each given the nearest value on either side.
+
+    Values and noise have the places in their first axis.
+    """
+    drawn, nothing = noise.copy(), (np.inf, 0.0)
+    for count, following in enumerate(np.searchsorted(known, places)):
+        place = places[count]
+        before = (place - known[following - 1], values[following - 1]) if following else nothing
+        if count and place - places[count - 1] < before[0]:
+            before = place - places[count - 1], drawn[count - 1]
+        after = (known[following] - place, values[following]) if following < len(known) else nothing
+        left, right, sd = bridge(before[0], after[0])
+        drawn[count] = left * before[1] + right * after[1] + sd * noise[count]
+    return drawn
 
 
 def _rho(theta: Floats) -> Floats:

@@ -96,3 +96,28 @@ def joint_law(laws: Sequence[Law]) -> Law:
         constraints=sparse.block_diag([law.constraints for law in laws], "csr"),
         anchors=counted_on([law.anchors for law in laws], [law.size for law in laws]),
     )
+
+
+def kronecker(outer: Law, outer_rank: int, inner: Law, inner_rank: int) -> Law:
+    """Q = Q_outer ⊗ Q_inner, for laws that read the same θ. `outer` has no constraints."""
+    copies = sparse.identity(outer.size, format="csr")
+
+    def weights(theta: Floats) -> Floats:
+        return (outer.weights(theta)[:, :, None] * inner.weights(theta)[:, None]).reshape(
+            len(theta), -1
+        )
+
+    def log_determinant(theta: Floats) -> Floats:
+        return inner_rank * outer.log_determinant(theta) + outer_rank * inner.log_determinant(theta)
+
+    return Law(
+        parts=sparse.csr_array(sparse.kron(outer.parts, inner.parts, "csr")),
+        contrast=np.add.outer(outer.contrast * inner.contrast_count, inner.contrast).ravel(),
+        weight=np.add.outer(outer.weight * inner.weight_count, inner.weight).ravel(),
+        weights=weights,
+        weight_count=outer.weight_count * inner.weight_count,
+        log_determinant=log_determinant,
+        effects=sparse.csr_array(sparse.kron(outer.effects, inner.effects, "csr")),
+        constraints=sparse.csr_array(sparse.kron(copies, inner.constraints, "csr")),
+        anchors=np.add.outer(np.arange(outer.size) * inner.size, inner.anchors).ravel(),
+    )

@@ -61,7 +61,10 @@ class Defaults:
         return LogGamma(1, self.scales.noise**-2) if self.is_scaled else SIGMA0_SQ_PRIOR
 
     def of_term(self, term: Term, hyper: HyperSpec) -> ScalarPrior | None:
-        return self.scales_for(term).of_term(term, hyper) if self.is_scaled else hyper.prior
+        is_documented = not term.structure or term.structure.is_documented or hyper.scaled_prior
+        if is_documented and not self.is_scaled:
+            return hyper.prior
+        return self.scales_for(term).of_term(term, hyper)
 
     def of_correlated(self, term: Term) -> Lkj | Wishart:
         if not self.is_scaled:

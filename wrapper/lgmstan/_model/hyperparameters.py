@@ -34,7 +34,8 @@ class Hyperparameter:
 
     @classmethod
     def of(cls, name: str, spec: HyperSpec, prior: ScalarPrior | None) -> Self:
-        entry = cls(name, spec.transform, prior, spec.initial, kind=spec.name.partition("[")[0])
+        kind = spec.name.partition("[")[0].removeprefix("group_")
+        entry = cls(name, spec.transform, prior, spec.initial, kind=kind)
         return replace(entry, documented=spec.prior, weak=spec.weak_prior)
 
 

@@ -25,10 +25,14 @@ class Latent:
     ends: tuple[int, ...] = ()  # of each one's nodes
 
     @classmethod
-    def of(cls, model: Model, terms: tuple[Term, ...] | None = None) -> Self:
+    def of(
+        cls, model: Model, terms: tuple[Term, ...] | None = None, *, rough: bool = False
+    ) -> Self:
         """Of some of a model's terms, or of all. The law reads the model's whole θ."""
         terms = terms or model.terms
-        laws = [term.law.reading(partial(model.term_theta, term)) for term in terms]
+        laws = [
+            (t.rough_law if rough else t.law).reading(partial(model.term_theta, t)) for t in terms
+        ]
         law, ends = joint_law(laws), tuple(accumulate(law.size for law in laws))
         return cls(effect_loadings(model, terms) @ law.effects, law, terms, ends)
 

@@ -59,7 +59,7 @@ def _check_predictor(predictor: Predictor, rows: Rows, *, eta: float, noise: flo
 
 
 def _check_sds(term: Term, rows: TermRows, eta: float) -> None:
-    sizes = [_decades(column) for column in rows.loading.T]
+    sizes = [_decades(column) for column in (rows.loading.T if term.slopes else [rows.weight])]
     for size in sizes:
         decades = eta - size - math.log10(term.spread)
         _require_within(_MOST_DECADES, decades, f"an sd of {term.name!r}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._families import Family, Observations
+from .._latent import Copied, Smooth, innermost
 from .._latent.autoregression import Ar1
 from .._latent.walks import Walk
 from .._priors.hyper_spec import HyperSpec
@@ -81,22 +82,31 @@ class Scales:
     def of_term(self, term: Term, hyper: HyperSpec) -> ScalarPrior:
         """Of a term with one component."""
         prior, structure = hyper.scaled_prior, term.structure
-        if isinstance(structure, Ar1) and isinstance(prior, Normal):
+        series = (
+            getattr(structure.groups, "series", None) if isinstance(structure, Copied) else None
+        )
+        series = series if hyper.name == "group_rho" else innermost(structure)
+        if isinstance(series, Ar1) and isinstance(prior, Normal):
             # Neighbours that lie k steps apart are as alike as others if θ is about log k higher.
-            return replace(prior, mean=math.log(np.median(np.diff(structure.steps))))
+            return replace(prior, mean=math.log(np.median(np.diff(series.steps))))
         if prior:
             return prior
         sd = math.sqrt(self.effects(term)[0, 0]) / term.spread
-        if isinstance(structure, Walk):  # it may turn far more often than once in its range
+        if isinstance(
+            structure, Walk | Smooth
+        ):  # it may turn far more often than once in its range
             sd = max(sd, self.width * self._apparent_sd(term, structure))
         return weak_precision_prior(sd)
 
-    def _apparent_sd(self, term: Term, walk: Walk) -> float:
+    def _apparent_sd(self, term: Term, walk: Walk | Smooth) -> float:
         fit, rows = self.fit, self.fit.terms[term.name]
         dispersion = np.mean(fit.score**2 / fit.information)
-        size = column_scales(rows.loading, centred=False)[0]
+        size = root_mean_square(rows.weight)
         if not (dispersion and size):
             return 0.0
+        if isinstance(walk, Smooth):
+            loadings = rows.matrix(len(walk), len(walk))
+            return walk.apparent_sd(loadings, fit.score / dispersion, fit.information / dispersion)
         loading, unit = rows.loading[:, 0] / size, math.sqrt(dispersion)
         totals = np.bincount(rows.unit, loading * fit.score / unit, len(walk))
         information = np.bincount(rows.unit, loading**2 * fit.information, len(walk))
@@ -151,7 +161,7 @@ class Scales:
         """The covariance at which each component alone would explain the residuals."""
         rows, residual = self.fit.terms[term.name], self.term_size(term)
         if not term.slopes:
-            size = column_scales(rows.loading, centred=False)[0] or 1.0
+            size = root_mean_square(rows.weight) or 1.0
             return np.eye(term.order) * (residual / size) ** 2
         root = np.diag(residual / column_scales(rows.loading, centred=term.slopes.has_intercept))
         if term.slopes.has_intercept:

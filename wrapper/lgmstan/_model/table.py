@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._errors import DataWarning, InputError, listing, unknown, warn
 from .._files import read_table
+from .._points import as_text, is_geometry
 from .._threads import in_turn
 from .._types import Bools, Data
 
@@ -142,7 +143,8 @@ def select(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
             raise unknown("column", name, present)
         if present.count(name) > 1:
             raise InputError(f"The data has several columns named {name!r}. Rename or drop one.")
-    return table[wanted].copy()
+    shapes = {name: as_text(table[name]) for name in wanted if is_geometry(table[name])}
+    return pd.DataFrame(table[wanted]).assign(**shapes) if shapes else table[wanted].copy()
 
 
 def missing(table: pd.DataFrame, names: Iterable[str]) -> Bools:

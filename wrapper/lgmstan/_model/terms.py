@@ -11,7 +11,16 @@ from scipy import sparse
 from .._columns import Levels, as_numbers, refuse_rows
 from .._errors import InputError, require_choice
 from .._formula import LARGEST_ORDER, Design, LatentSpec
-from .._latent import PRECISION, STRUCTURES, Law, Structure, independent_units, settled_graph
+from .._latent import (
+    PRECISION,
+    STRUCTURES,
+    Law,
+    Smooth,
+    Structure,
+    independent_units,
+    settled_graph,
+    structure_of,
+)
 from .._latent.algebra import Sparse
 from .._limits import STORED_DRAWS
 from .._priors.hyper_spec import HyperSpec
@@ -29,15 +38,22 @@ class TermRows:
     unit: Ints  # units past the term's fitted ones are groups that the fit never saw
     component: Ints
     loading: Floats
-    unseen: Floats = field(default_factory=lambda: np.empty(0))  # where in time those lie
+    unseen: Floats = field(default_factory=lambda: np.empty(0))  # where those lie
+    nodes: Ints | None = None  # each slot's own unit, where a row reaches several
 
     def take(self, rows: slice | Ints) -> Self:
-        return replace(
-            self, unit=self.unit[rows], component=self.component[rows], loading=self.loading[rows]
+        nodes = None if self.nodes is None else self.nodes[rows]
+        return type(self)(
+            self.unit[rows], self.component[rows], self.loading[rows], self.unseen, nodes
         )
 
+    @property
+    def weight(self) -> Floats:
+        """What multiplies each row's effect, in a term with one component."""
+        return self.loading.sum(axis=1)
+
     def effect_index(self, units: int) -> Ints:
-        return self.component * units + self.unit[:, None]
+        return self.component * units + (self.unit[:, None] if self.nodes is None else self.nodes)
 
     def matrix(self, units: int, width: int) -> Sparse:
         """Rows by the effects, and then zeros up to this width."""
@@ -80,8 +96,8 @@ class Term:
     ) -> Self:
         """Groups come from `every_row`, so one with no response yet still has an effect."""
         _check_options(spec, has_graph=graph is not None)
-        if spec.model in STRUCTURES:
-            structure = STRUCTURES[spec.model](spec, every_row, graph)
+        # A curve's knots follow the rows that inform it.
+        if structure := structure_of(spec, fitted if spec.model == "smooth" else every_row, graph):
             return cls(spec, ("1",), len(structure), Levels(structure.labels), None, structure)
         slopes, parts = None, tuple(str(part + 1) for part in range(spec.order))
         if spec.slopes:
@@ -125,6 +141,10 @@ class Term:
         return independent_units(self.units, self.order, constrained=self.spec.constrained)
 
     @property
+    def rough_law(self) -> Law:
+        return self.structure.rough_law if self.structure else self.law
+
+    @property
     def spread(self) -> float:
         """The typical size of an effect at precision 1, which scaled priors allow for."""
         return self.structure.spread if self.structure else 1.0
@@ -146,6 +166,9 @@ class Term:
     def rows(self, table: pd.DataFrame) -> TermRows:
         component = np.zeros((len(table), 1), dtype=int)
         unseen = np.empty(0)
+        if isinstance(self.structure, Smooth):
+            nodes, values = self.structure.reach(table)
+            return TermRows(nodes[:, 1], 0 * nodes, values * self._weights(table), nodes=nodes)
         if self.structure:
             unit, unseen = self.structure.locate(table)
         elif self.levels:
@@ -155,8 +178,14 @@ class Term:
         if self.slopes:
             loading = self.slopes.matrix(table)
             return TermRows(unit, np.broadcast_to(np.arange(self.order), loading.shape), loading)
-        weights = self.spec.weights.evaluate(table) if self.spec.weights else np.ones(len(table))
-        return TermRows(unit, component, weights[:, None], unseen)
+        return TermRows(unit, component, self._weights(table), unseen)
+
+    def _weights(self, table: pd.DataFrame) -> Floats:
+        weights = self.spec.weights
+        if weights and self.spec.by_level:
+            levels, code = self.spec.by_level
+            return 1.0 * (levels.codes(table, weights.label) == code)[:, None]
+        return (weights.evaluate(table) if weights else np.ones(len(table)))[:, None]
 
     def draw_unseen(
         self, rows: TermRows, theta: Floats, effects: Floats, rng: np.random.Generator
@@ -213,6 +242,10 @@ def require_room_for_maps(spec: Spec, draws: int) -> None:
 
 
 def _check_options(spec: LatentSpec, *, has_graph: bool) -> None:
+    if spec.inputs:
+        if has_graph:
+            raise InputError(f"graphs has an entry for {spec.name!r}, which takes none.")
+        return
     require_choice("latent model", spec.model, ("iid", "iidkd", *STRUCTURES))
     record, where = STRUCTURES.get(spec.model), f"the {spec.model} term {spec.name!r}"
     given = {"cyclic": spec.cyclic, "scale_model": spec.scale_model, "n": record and spec.n}

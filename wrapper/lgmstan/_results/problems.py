@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from .._errors import ConvergenceWarning, PriorConflictWarning
+from .._errors import ConvergenceWarning, DataWarning, PriorConflictWarning
 from .._inference import Run
+from .._inference.neighbours import TOLERABLE_ERROR
 from .._sensitivity import prior_conflicts
+from .basis_size import small_bases
 
 _PRIVATE = ("worst", "modes_without_a_chain", "unrecorded_transitions", "rival", "versions")
 
@@ -17,7 +19,18 @@ def problems_of(run: Run) -> list[Warning]:
         return []
     doubt = run.convergence.warning(run.options.method, run.record.rival)
     conflicts = map(PriorConflictWarning, prior_conflicts(run.posterior))
-    return [*([ConvergenceWarning(doubt)] if doubt else []), *conflicts]
+    doubts = map(ConvergenceWarning, filter(None, [doubt, _few_neighbours(run)]))
+    return [*doubts, *conflicts, *map(DataWarning, small_bases(run.posterior))]
+
+
+def _few_neighbours(run: Run) -> str | None:
+    error = run.record.neighbour_error
+    if error is None or error <= TOLERABLE_ERROR:
+        return None
+    return (
+        "A Matérn field is approximated by each site's nearest neighbours, and twice as many would "
+        f"move a posterior mean by about {error:.2f} sds. Raise neighbours= in matern()."
+    )
 
 
 def diagnostics_of(run: Run, problems: Sequence[Warning]) -> dict[str, Any]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._coordinates.coordinates import Coordinates
 from .._coordinates.fields import FieldPseudoData
-from .._latent.algebra import Sparse
+from .._latent import Copied
 from .._model import Model, Term
-from .._types import Floats, Ints
+from .._types import Floats
 
 STRUCTURED_CODE = 2  # of term_constrained
 
@@ -18,12 +18,14 @@ _NAMES = (
     *("field_levels", "core_cells", "core_weight", "node_position", "sum_cells", "sum_weight"),
     *("level_nodes", "level_cells", "level_parent", "level_weight"),
     *("field_source", "field_prior", "field_leak", "field_pivot", "field_offset", "field_blur"),
+    *("copy_nodes", "group_count", "group_gap", "group_mixed", "group_prior"),
 )
 
 
 def field_data(model: Model, coordinates: Coordinates) -> dict[str, Any]:
-    parts = [_law(model, term) | _aids(coordinates.fields[term.name]) for term in model.structured]
-    filled = {name: [part[name] for part in parts if len(part[name])] for name in _NAMES}
+    pairs = [(term, coordinates.fields[term.name]) for term in model.structured]
+    parts = [_law(model, *pair) | _copies(*pair) | _aids(pair[1]) for pair in pairs]
+    filled = {name: [part[name] for part in parts if len(part.get(name, ()))] for name in _NAMES}
     data: dict[str, Any] = {
         name: np.concatenate(pieces) if pieces else [] for name, pieces in filled.items()
     }
@@ -31,32 +33,42 @@ def field_data(model: Model, coordinates: Coordinates) -> dict[str, Any]:
     return data | {"source_count": [len(sources)] if parts else [], "source": sources}
 
 
-def _law(model: Model, term: Term) -> dict[str, Any]:
+def _law(model: Model, term: Term, pseudo: FieldPseudoData) -> dict[str, Any]:
     structure = term.structure
     assert structure
     entries = model.hypers.entries[model.hypers.terms[term.name]]
     constants = structure.stan_constants([None if e.fixed else e.prior for e in entries])
-    nodes, weights = _padded(structure.contrasts[: None if structure.is_intrinsic else 0])
+    nodes, weights = structure.stan_contrasts
+    if series := pseudo.series:
+        nodes, weights = nodes.T, weights.T  # row by row
+        slopes = -series.coefficients
+        slopes[..., -1] = np.eye(len(slopes), 1)  # the site itself
+        parts = [part.reshape(len(part), -1) for part in (slopes, series.coefficients[..., -1])]
+        window = [series.center, series.radius, structure.shape_power]
+        constants = np.concatenate([window, series.last_slopes, np.hstack(parts).ravel()])
     return {
         "field_model": [structure.stan_code],
         "field_nodes": [len(structure)],
         "field_rank": [structure.rank],
         "field_constants": [len(constants)],
         "field_constant": constants,
-        "field_contrasts": [len(nodes)],
+        "field_contrasts": [len(structure.stan_contrasts[0])],
         "field_cells": [nodes.size],
         "contrast_node": nodes.ravel("F") + 1,
         "contrast_weight": weights.ravel("F"),
     }
 
 
-def _padded(matrix: Sparse) -> tuple[Ints, Floats]:
-    """Each row's columns and values, filled up with zeros to one width."""
-    counts = np.diff(matrix.indptr)
-    is_used = np.arange(counts.max(initial=0)) < counts[:, None]
-    columns, values = np.zeros(is_used.shape, dtype=int), np.zeros(is_used.shape)
-    columns[is_used], values[is_used] = matrix.indices, matrix.data
-    return columns, values
+def _copies(term: Term, pseudo: FieldPseudoData) -> dict[str, Any]:
+    if not isinstance(term.structure, Copied):
+        return {}
+    return {
+        "copy_nodes": [len(term.structure.inner)],
+        "group_count": [len(term.structure.groups)],
+        "group_gap": term.structure.groups.stan_gaps,
+        "group_mixed": [len(pseudo.group_prior)],
+        "group_prior": pseudo.group_prior,
+    }
 
 
 def _aids(pseudo: FieldPseudoData) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from .base import ScalarPrior
 from .complexity import PcAlphaw, PcCor1, PcDof, PcMgamma
 from .on_sd import HalfCauchy, HalfNormal, HalfT, PcPrec, weak_precision_prior
-from .on_theta import LogGamma, Normal
+from .on_theta import LogGamma, Normal, PcRange
 
 _LAWS = (
     *(LogGamma(), Normal(), PcPrec(), HalfNormal(), HalfT(), HalfCauchy()),
@@ -27,6 +27,7 @@ __all__ = [
     "PcDof",
     "PcMgamma",
     "PcPrec",
+    "PcRange",
     "ScalarPrior",
     "laws_for",
     "weak_precision_prior",

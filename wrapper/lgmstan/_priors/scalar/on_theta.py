@@ -57,3 +57,36 @@ class Normal(ScalarPrior):
     @property
     def mode(self) -> float:
         return self.mean
+
+
+@dataclass(frozen=True)
+class PcRange(ScalarPrior):
+    """On a field's log range, with P(range < u) = α (Fuglstad et al. 2019).
+
+    In d dimensions, range^(-d/2) is exponential.
+    """
+
+    u: float = 1
+    alpha: float = 0.05
+    dimensions: int = 2
+
+    name, parameters, stan_code, is_for = "pc.range", ("u", "alpha"), 11, "range"
+    requirement = "a positive range and an alpha between 0 and 1"
+
+    def is_valid(self) -> bool:
+        return self.u > 0 and 0 < self.alpha < 1
+
+    @property
+    def stan_param(self) -> list[float]:
+        return [self.dimensions / 2, self.mode]
+
+    @property
+    def mode(self) -> float:
+        return math.log(self.u) + 2 / self.dimensions * math.log(-math.log(self.alpha))
+
+    def log_density(self, theta: Floats) -> Floats:
+        distance = self.dimensions / 2 * (self.mode - theta)
+        return math.log(self.dimensions / 2) + distance - np.exp(distance)
+
+    def quantile(self, probability: Floats | float) -> Floats:
+        return self.mode - 2 / self.dimensions * np.log(-np.log(probability))
