@@ -9,8 +9,9 @@ from scipy import linalg, sparse
 import dense_fields as dense
 from lgmstan._gaussian.cholesky import Cholesky
 from lgmstan._gaussian.conditional import Precision
+from lgmstan._gaussian.effects import draw_effects
 from lgmstan._gaussian.elimination import Elimination
-from lgmstan._gaussian.marginal import Marginal, draw_effects
+from lgmstan._gaussian.marginal import Marginal
 from lgmstan._gaussian.working import WorkingModel
 from lgmstan._latent import Law
 from lgmstan._latent.algebra import selection, stencils

@@ -9,7 +9,8 @@ from densities import loggamma, precision_of, wishart
 from lgmstan._coordinates.pilot import Pilot, without_effects
 from lgmstan._engines import StanDensity
 from lgmstan._gaussian.conditional import Precision
-from lgmstan._gaussian.marginal import Marginal, draw_effects
+from lgmstan._gaussian.effects import draw_effects
+from lgmstan._gaussian.marginal import Marginal
 from lgmstan._inference.marginal import MarginalDensity, MarginalSpace
 from lgmstan._inference.modes import survey
 from lgmstan._inference.space import CrossedSpace

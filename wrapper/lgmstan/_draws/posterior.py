@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._families.cox import Cox
-from .._gaussian.marginal import draw_effects
+from .._gaussian.effects import draw_effects
 from .._limits import STORED_DRAWS
 from .._model import Model, Parameters, Term
 from .._threads import chunks

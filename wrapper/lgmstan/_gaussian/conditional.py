@@ -3,6 +3,7 @@
 docs/algebra.md#conditioning has the equations. Arrays are laid out as in `cholesky`.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,8 @@ from .._model import Latent
 from .._types import Floats, Ints
 from .cholesky import Cholesky, cholesky_each, log_determinants, times
 from .elimination import Elimination, adder, pairs_within
+
+_MOST_STEPS = 200
 
 
 class Precision:
@@ -50,6 +53,11 @@ class Precision:
         if jitter:
             entries[self.order.diagonal] *= 1 + jitter
         return Conditional(self, theta, weights, entries)
+
+    def pulls(self, weights: Floats, contrasts: Floats) -> Floats:
+        """R(θ)ᵀ times each column, for the θ of that column of weights."""
+        law = self.latent.law
+        return law.parts.T @ (contrasts[law.contrast] * weights[law.weight])
 
     def whitened(self, weights: Floats, nodes: Floats) -> Floats:
         """R(θ) x, whose sum of squares is the prior's quadratic form."""
@@ -109,6 +117,36 @@ class Conditional:
         if rng:
             moves += rng.standard_normal(moves.shape)
         return self._kriged(nodes) + (self._release @ moves).swapaxes(0, 1)
+
+    def solve_nearby(
+        self,
+        image: Callable[[Floats], Floats],
+        scores: Floats,
+        *,
+        share: float = 0.0,
+        sds: float = 0.0,
+    ) -> tuple[Floats, Bools]:
+        """By conjugate gradients, for another precision that takes each column to its `image`.
+
+        This law, of one θ, is the preconditioner. The steps end within a `share` of the solution,
+        or within so many `sds` of it. Also returns which columns came that close.
+        """
+        nodes, direction, last = np.zeros_like(scores), np.zeros_like(scores), np.array(np.inf)
+        sums, goal = self.law.constraints, None
+        lengths = sums.power(2).sum(axis=1)[:, None]
+        for _ in range(_MOST_STEPS):
+            if sums.shape[0]:  # what the constraints absorb would swamp the rest
+                scores = scores - sums.T @ (sums @ scores / lengths)
+            step = self.solve(scores[:, None])[:, 0]
+            size = np.einsum("ij,ij->j", scores, step)
+            goal = share**2 * np.abs(size) + sds**2 if goal is None else goal
+            if not (is_open := size > goal).any():
+                break
+            direction, last = is_open * (step + size / last * direction), np.where(is_open, size, 1)
+            moved = image(direction)
+            length = last / np.where(is_open, np.einsum("ij,ij->j", direction, moved), 1)
+            nodes, scores = nodes + length * direction, scores - length * moved
+        return nodes, size <= goal
 
     def residual_products(self, columns: Floats, weights: Floats, nodes: Floats) -> Floats:
         """What the fitted `nodes` leave of the columns' weighted products, the prior's share

@@ -59,6 +59,11 @@ class Interpolant:
     def __call__(self, points: Floats) -> Floats:
         return _with_ones(points) @ self.trend + _kernel(points, self.centres) @ self.weights
 
+    @property
+    def residuals(self) -> Floats:
+        """By how much it misses the values at the centres."""
+        return _NUGGET * self.weights
+
     def extended(self, centres: Floats, values: Floats) -> Self:
         return type(self)(np.vstack([self.centres, centres]), np.vstack([self.values, values]))
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._families import Observations
 from .._latent.algebra import Sparse, selection
-from .._model import Latent, Model, Parameters, effect_loadings
+from .._model import Model
 from .._threads import chunks, in_threads
 from .._types import Floats, Ints
 from .cholesky import cholesky_each, log_determinants, times
@@ -67,7 +67,7 @@ class Given:
         return cls(features[:, -1], factor * np.exp(features[:, None, -size - 1 : -1]))
 
 
-class _Strata:
+class Strata:
     """Sums over the rows, which each stratum's τ then multiplies."""
 
     def __init__(self, precision: Precision, observations: Observations, columns: Sparse) -> None:
@@ -116,9 +116,9 @@ class Marginal:
         return np.array([(self.columns.T * weight) @ self.columns for weight in weights])
 
     @cached_property
-    def _strata(self) -> _Strata:
+    def _strata(self) -> Strata:
         assert self.precision
-        return _Strata(self.precision, self.observations, self.columns)
+        return Strata(self.precision, self.observations, self.columns)
 
     @property
     def work(self) -> float:
@@ -161,47 +161,9 @@ class Marginal:
         return Given(log_volume - log_determinants(factor[:, :-1, :-1]) / 2, factor)
 
     def draw_beta(self, given: Given, rng: np.random.Generator) -> Floats:
-        right = given.factor[:, -1, :-1] + rng.standard_normal(given.factor[:, -1, :-1].shape)
+        return self.beta(given, rng.standard_normal(given.factor[:, -1, :-1].shape))
+
+    def beta(self, given: Given, noise: Floats | float) -> Floats:
+        right = given.factor[:, -1, :-1] + noise
         whitened = np.linalg.solve(given.factor[:, :-1, :-1].mT, right[..., None])[..., 0]
         return self.center + whitened @ self.whitening.T
-
-
-def draw_effects(model: Model, known: Parameters, rng: np.random.Generator) -> dict[str, Floats]:
-    """One exact draw of the terms that each draw in `known` lacks. Equal θ share a factor."""
-    observations, rows = model.family.normal_observations(model.observations), model.rows
-    others = tuple(term for term in model.terms if term.name in known.effects)
-    latent = Latent.of(model, tuple(t for t in model.terms if t.name not in known.effects))
-    center, precision = known.beta.mean(axis=0), Precision(latent)
-    # The residual is a combination of these columns, so no draw needs a pass over the rows.
-    columns = np.column_stack([observations.y - rows.predictor(center, {}), rows.design])
-    if others:
-        columns = sparse.hstack([sparse.csr_array(columns), effect_loadings(model, others)], "csr")
-    strata, count = _Strata(precision, observations, columns), len(known.theta)
-    effects = np.empty((count, latent.law.effects.shape[0]))
-
-    def fill(task: tuple[Ints, np.random.Generator]) -> None:
-        draws, theta = task[0].ravel(), known.theta[task[0][:, 0]]
-        taken = [-known.effects[term.name][draws].reshape(len(draws), -1) for term in others]
-        shares = np.column_stack([np.ones(len(draws)), center - known.beta[draws], *taken])
-        tau, sums = np.exp(theta[:, model.hypers.strata]), strata.sums @ shares.T
-        scores = strata.scores(tau, sums.reshape(-1, *task[0].shape))
-        nodes = precision.given(theta, strata.entries @ tau.T).solve(scores, task[1])
-        effects[draws] = (latent.law.effects @ nodes.reshape(len(nodes), -1)).T
-
-    tasks = [
-        table[part]
-        for table in _equal_rows(known.theta, most=max(1, 250_000 // latent.law.size))
-        for part in chunks(len(table), max(strata.cells, table.shape[1] * len(strata.stratum)))
-    ]
-    in_threads(fill, list(zip(tasks, rng.spawn(len(tasks)), strict=True)))
-    return latent.by_term(effects)
-
-
-def _equal_rows(values: Floats, most: int) -> list[Ints]:
-    """Each row of each table lists up to `most` positions that hold equal values."""
-    kind = np.unique(values, axis=0, return_inverse=True)[1].ravel()
-    order = np.argsort(kind, kind="stable")
-    rank = np.arange(len(kind)) - np.searchsorted(kind[order], kind[order])
-    starts = np.flatnonzero(rank % most == 0)
-    counts = np.diff(starts, append=len(kind))
-    return [order[starts[counts == count, None] + np.arange(count)] for count in np.unique(counts)]

@@ -11,7 +11,7 @@ from .._types import Floats
 from .conditional import Precision
 
 JITTER = 4e-15  # in a long, smooth rw2, rounding alone could make the precision indefinite
-_TOLERANCE, _MOST_STEPS = 1e-7, 200
+_TOLERANCE = 1e-7
 _FEW_NODES = 150  # which a few θ need no layers for
 _DRAWN_CELLS, _LEAST_DRAWS = 4000, 4
 
@@ -42,22 +42,12 @@ class Equations:
 
     def solve(self, scores: Floats) -> Floats:
         """The nodes' mean for each column of scores."""
-        nodes, direction, last = np.zeros_like(scores), np.zeros_like(scores), np.array(np.inf)
-        sums, goal = self.latent.law.constraints, None
-        for _ in range(_MOST_STEPS):
-            if sums.shape[0]:  # what the constraints absorb would swamp the rest
-                scores = scores - sums.T @ (sums @ scores / sums.power(2).sum(axis=1)[:, None])
-            step = self.conditional.solve(scores[:, None])[:, 0]
-            size = np.einsum("ij,ij->j", scores, step)
-            goal = _TOLERANCE**2 * np.abs(size) if goal is None else goal
-            if not (is_open := size > goal).any():
-                break
-            direction, last = is_open * (step + size / last * direction), np.where(is_open, size, 1)
-            image = self.scores(self.latent.loadings @ direction)
-            image += self._transposes[1] @ (self.root @ direction)
-            length = last / np.where(is_open, np.einsum("ij,ij->j", direction, image), 1)
-            nodes, scores = nodes + length * direction, scores - length * image
-        return nodes
+
+        def image(direction: Floats) -> Floats:
+            of_rows = self.scores(self.latent.loadings @ direction)
+            return of_rows + self._transposes[1] @ (self.root @ direction)
+
+        return self.conditional.solve_nearby(image, scores, share=_TOLERANCE)[0]
 
     def departures(self) -> Floats:
         """A few draws of the nodes less their mean, in columns. They are the same at each call."""

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._draws.posterior import Posterior
-from .._latent import Copied, Matern, innermost
+from .._gaussian.conditional import Precision
+from .._gaussian.marginal import Marginal
+from .._latent import Copied, Matern, innermost, widened
 from .._latent.vecchia import Neighbours, Series
-from .._model import Parameters, Term
+from .._model import Latent, Term
 from .._threads import chunks
-from .._types import Floats
+from .._types import Floats, Ints
 
 TOLERABLE_ERROR = 0.25  # in posterior sds
 _NOISE = 0.08  # of a measured shift
@@ -35,24 +37,41 @@ def _error(posterior: Posterior, term: Term, field: Matern) -> float:
     )
     if spread < TOLERABLE_ERROR:  # which bounds every shift
         return spread
+    if term.name not in parameters.effects and model.hypers.free:
+        return _by_likelihood(posterior, term)
     count = min(max(math.ceil((spread / _NOISE) ** 2), 100), len(posterior))
     kept = np.linspace(0, len(posterior) - 1, count).astype(int)
-    effects = {name: values[kept] for name, values in parameters.effects.items()}
-    few = replace(
-        posterior, parameters=Parameters(parameters.beta[kept], parameters.theta[kept], effects)
-    )
-    fields, log_ranges = _standard_copies(few, term, field), log_ranges[kept]
+    fields, log_ranges = _standard_copies(posterior, kept, term, field), log_ranges[kept]
     series, ratios = Series.covering(wider.regressions, log_ranges), np.zeros(count)
     for part in chunks(count, wider.parents.size):
         laws = (wider, series(log_ranges[part])), (near, field.regressions(log_ranges[part]))
         for copy in fields[:, part]:
             finer, coarser = (law.log_densities(values, copy).sum(axis=1) for law, values in laws)
             ratios[part] += finer - coarser
-    values = np.hstack([few.parameters.beta, few.parameters.theta[:, model.hypers.free]])
+    values = np.hstack([parameters.beta, parameters.theta[:, model.hypers.free]])[kept]
     shifts = (ratios - ratios.mean()) @ (values - values.mean(axis=0)) / count / values.std(axis=0)
     # Less what chance alone would give the largest of them.
     chance = ratios.std() * math.sqrt(2 * math.log(len(shifts) + 1) / count)
     return math.sqrt(max(np.max(shifts**2, initial=0) - chance**2, 0))
+
+
+def _by_likelihood(posterior: Posterior, term: Term) -> float:
+    """Where the effects are integrated out, from a step of one sd along each of θ's axes."""
+    model, parameters = posterior.model, posterior.parameters
+    wider = replace(term, structure=widened(term.structure))
+    terms = tuple(wider if other is term else other for other in model.terms)
+    center, free = parameters.theta.mean(axis=0), model.hypers.free
+    root = np.linalg.cholesky(np.atleast_2d(np.cov(parameters.theta[:, free].T)))
+    theta = center + np.vstack([np.zeros(len(free)), root.T]) @ np.eye(len(center))[free]
+    marginals = [Marginal(model, Precision(Latent.of(model, of))) for of in (model.terms, terms)]
+    coarser, finer = (marginal.given(theta) for marginal in marginals)
+    ratios = finer.log_likelihood - coarser.log_likelihood
+    slopes = ratios[1:] - ratios[0]
+    before, after = (marginals[0].beta(given, 0.0) for given in (coarser, finer))
+    of_beta = (after[0] - before[0] + slopes @ (before[1:] - before[0])) / parameters.beta.std(
+        axis=0
+    )
+    return float(np.abs(np.append(of_beta, root @ slopes / np.linalg.norm(root, axis=1))).max())
 
 
 def _log_ratio_variance(near: Neighbours, wider: Neighbours, log_range: float) -> float:
@@ -67,10 +86,10 @@ def _log_ratio_variance(near: Neighbours, wider: Neighbours, log_range: float) -
     return max(float(np.diff(edges) @ (coarser - finer)), 0.0)
 
 
-def _standard_copies(posterior: Posterior, term: Term, field: Matern) -> Floats:
+def _standard_copies(posterior: Posterior, kept: Ints, term: Term, field: Matern) -> Floats:
     """Copies by draws by sites, each with a variance of 1 and independent of the others."""
-    theta = posterior.model.term_theta(term, posterior.parameters.theta)
-    values = posterior.effects(term)[:, 0] * np.exp(theta[:, :1] / 2)
+    theta = posterior.model.term_theta(term, posterior.parameters.theta[kept])
+    values = posterior.effects(term)[kept, 0] * np.exp(theta[:, :1] / 2)
     if isinstance(term.structure, Copied):
         groups = term.structure.groups
         roots = [np.linalg.qr(groups.root(at).toarray(), mode="r") for at in theta[:, 2:]]

@@ -49,10 +49,9 @@ _LARGEST_CANCELLED = 1e10  # a sum of squares, in the noise's variance, that lea
 _MOST_ROUNDING = 1e-4  # of the log density, in a field's factor
 
 # In `Marginal.work`, of which 1e5 takes about a millisecond. Each draw of the effects then needs a
-# factor, which sampling beats soonest where there is no field, and last with several or a Matérn.
+# factor, which sampling beats soonest where there is no field, and last where there are several.
 _WORK_BY_FIELDS, _WORK_FOR_EACH_DRAW, _MOST_WORK = (3e4, 1e5, 1e6), 1e5, 5e7
 _WORK_OF_A_NODE = 30  # for each draw, where a field is sampled
-_MOST_SITES = 1000
 _MOST_SHARING = 6  # draws of importance sampling that may share one θ, and so one factor
 
 _MANY_ROWS = 3000  # with fewer, gaussian.stan's passes over them cost little
@@ -121,17 +120,13 @@ class Planner:
                 yield self._plan("interpolated", landscape)
 
     def _surface_pays(self) -> bool:
-        if self.method != "nuts":
-            return not self._is_dense and _WORK_BY_FIELDS[0] < self._factor.work <= _MOST_WORK
         fields, nodes = self.model.structured, sum(term.size for term in self.model.sampled)
-        count = 2 if any(term.spec.model == "matern" for term in fields) else min(len(fields), 2)
-        most = max(_WORK_BY_FIELDS[count], _WORK_OF_A_NODE * nodes * bool(fields))
-        return bool(nodes) and not self._is_dense and self._factor.work <= most
-
-    @property
-    def _is_dense(self) -> bool:
-        """Whether a Matérn field is too large to factor, which even finding out would be."""
-        return any(t.spec.model == "matern" and t.units > _MOST_SITES for t in self.model.terms)
+        if any(term.spec.model == "matern" for term in fields):  # whose gradient is as dear
+            return np.isfinite(self._factor.work)
+        if self.method != "nuts":
+            return _WORK_BY_FIELDS[0] < self._factor.work <= _MOST_WORK
+        most = max(_WORK_BY_FIELDS[min(len(fields), 2)], _WORK_OF_A_NODE * nodes * bool(fields))
+        return bool(nodes) and self._factor.work <= most
 
     def _marginal(self) -> Iterator[Plan]:
         """gaussian_marginal.stan, for iid and correlated terms."""
@@ -159,12 +154,7 @@ class Planner:
     def _factored(self) -> Iterator[Plan]:
         """NumPy's density of θ alone."""
         is_small = self.integrating_pays and len(self.model.hypers.free) <= _LARGEST_DIFFERENCED
-        pays = (
-            self.is_integrable
-            and is_small
-            and not self._is_dense
-            and self._factor.work <= _MOST_WORK
-        )
+        pays = self.is_integrable and is_small and self._factor.work <= _MOST_WORK
         if self.is_integrable and (self.is_forced or pays) and self._by_factor:
             yield self._plan("factored", self._by_factor)
 

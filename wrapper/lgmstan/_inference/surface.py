@@ -3,6 +3,8 @@
 See docs/algebra.md#interpolation. Depth is how far a log density lies below the heaviest mode's.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -16,7 +18,7 @@ TEMPERATURE = 4  # an error counts for less, by a factor of e, with so much dept
 _LONGEST_SCALE, _SCALE_IN_SDS = 8.0, 25  # of the basis functions
 _JOINT_STRETCH = 4  # as all precisions grow together, the features are nearly linear
 _PROBES, _NO_LIMIT = np.array([-7, 0, 7, 14]), 500.0  # in θ
-_LEAST_CHECKED = 16
+_LEAST_CHECKED, _MOST_RESIDUAL = 16, 1e-4  # points; log density
 
 
 class Surface:
@@ -27,6 +29,7 @@ class Surface:
         theta = space.theta(np.array([mode.point for mode in landscape.modes]))
         self.marginal, self.chart = space.marginal, _chart(landscape, theta)
         self.interpolant = Interpolant(self.chart(theta), self.marginal.given(theta).features)
+        self._sharpenings = 2
         self._least, self._greatest = theta.min(axis=0), theta.max(axis=0)
 
     def __len__(self) -> int:
@@ -55,10 +58,20 @@ class Surface:
         errors = np.where(is_known, exact.distance(self.given(theta[chosen])), np.inf)
         new = places[chosen[is_known]], exact.features[is_known]
         self.interpolant = self.interpolant.extended(*new)
+        self._sharpen()
         self._least = np.minimum(self._least, theta.min(axis=0))
         self._greatest = np.maximum(self._greatest, theta.max(axis=0))
         error = float(np.sqrt(np.mean((errors * importance[chosen]) ** 2)))
         return np.inf if np.isnan(error) else error
+
+    def _sharpen(self) -> None:
+        """Basis functions too wide to follow the values leave them to the nugget and rounding."""
+        old = self.interpolant
+        residuals = old.residuals[:, -2:] * [np.exp(2 * np.median(old.values[:, -2])), 1]
+        if np.abs(residuals).max() > _MOST_RESIDUAL and self._sharpenings:
+            self._sharpenings -= 1
+            self.chart = replace(self.chart, metric=2 * self.chart.metric)
+            self.interpolant = Interpolant(2 * old.centres, old.values)
 
 
 def _chart(landscape: Landscape[MarginalDensity], modes: Floats) -> Chart:

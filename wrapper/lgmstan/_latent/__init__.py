@@ -1,5 +1,6 @@
 """The laws of latent terms: independent units, and fields in time or on a map."""
 
+from copy import copy
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from .law import Law, independent_units, joint_law
 from .matern import Matern
 from .regions import Besag, Bym2
 from .smooth import Smooth
+from .vecchia import Neighbours
 from .walks import Rw1, Rw2
 
 STRUCTURES: dict[str, type[Structure]] = {
@@ -34,6 +36,18 @@ def structure_of(
     return kind and kind(spec, table, graph)
 
 
+def widened(structure: Structure | None) -> Structure:
+    """A Matérn field, or copies of one, with twice the neighbours."""
+    wider = copy(structure)
+    if isinstance(wider, Copied):
+        wider.inner = widened(wider.inner)
+        return wider
+    assert isinstance(wider, Matern)
+    wider.count, near = min(2 * wider.count, len(wider) - 1), wider.neighbours
+    wider.neighbours = Neighbours.of(near.points, near.nu, near.nodes, wider.count)
+    return wider
+
+
 def innermost(structure: Structure | None) -> Structure | None:
     return structure.inner if isinstance(structure, Copied) else structure
 
@@ -53,4 +67,5 @@ __all__ = [
     "plain_graphs",
     "settled_graph",
     "structure_of",
+    "widened",
 ]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -54,7 +54,7 @@ class Matern(Structure):
         self.component = np.zeros(len(self), dtype=int)
         self.shape_power = max(2 * self.nu, self.places.shape[1])
         usual = _NEIGHBOURS if len(self) <= _FEW_SITES else _FEWER_NEIGHBOURS
-        self.count = min(spec.options.get("neighbours", usual), len(self) - 1)
+        self.count = self._usual_count = min(spec.options.get("neighbours", usual), len(self) - 1)
         self.radius = (
             3.0 if len(self) <= _FEW_SITES else 1.0
         )  # of the log ranges that a run may need
@@ -106,6 +106,9 @@ class Matern(Structure):
     def regressions(self, log_ranges: Floats, count: int | None = None) -> Floats:
         """At relative log ranges, from series over steps of 2, each made when first needed."""
         places, count = np.clip(np.nan_to_num(log_ranges), *_LOG_RANGES), count or self.count
+        if count > self._usual_count:  # a check, which asks for too few ranges to repay a series
+            distinct, place = np.unique(places, return_inverse=True)
+            return self.neighbours.regressions(distinct)[place]
         steps, result = (places + 1) // 2, np.empty((len(places), len(self), count + 1))
         for step in np.unique(steps).astype(int).tolist():
             if (count, step) not in self._pieces:
@@ -121,13 +124,17 @@ class Matern(Structure):
             [near.parents != near.nodes[:, None], np.ones(len(self), dtype=bool)]
         )
 
+        @lru_cache(maxsize=1)  # a factor asks for the weights, and then for the determinant
+        def regressions(log_ranges: bytes) -> Floats:
+            return self.regressions(self.relative(np.frombuffer(log_ranges)), count)
+
         def weights(theta: Floats) -> Floats:
-            values = -self.regressions(self.relative(theta[:, 1]), count)
+            values = -regressions(theta[:, 1].tobytes())
             roots, values[..., -1] = np.exp((theta[:, :1] + values[..., -1]) / 2), 1
             return (values * roots[..., None])[:, is_used]
 
         def log_determinant(theta: Floats) -> Floats:
-            log_variances = self.regressions(self.relative(theta[:, 1]), count)[..., -1]
+            log_variances = regressions(theta[:, 1].tobytes())[..., -1]
             return len(self) * theta[:, 0] - log_variances.sum(axis=1)
 
         return Law(

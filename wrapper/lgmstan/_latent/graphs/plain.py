@@ -14,6 +14,7 @@ from ..._errors import InputError, listing
 from ..._formula import RULES
 from .files import read_file
 from .objects import read_object
+from .polygons import is_map, read_map
 from .reading import Neighbours
 
 _PLAIN_KEYS = {"regions", "edges", "counts_from_zero"}
@@ -38,17 +39,19 @@ def plain_graphs(graphs: object, rules: int = RULES) -> dict[str, Any] | None:
     plain = {}
     for name, graph in settings(graphs, "graphs").items():
         try:
-            plain[str(name)] = _plain(graph, is_legacy=rules < 3)
+            plain[str(name)] = _plain(graph, str(name), is_legacy=rules < 3)
         except InputError as error:
             raise InputError(f"Cannot use the graph of {name!r}. {error}") from None
     return plain or None
 
 
-def _plain(graph: Any, *, is_legacy: bool) -> dict[str, Any]:
+def _plain(graph: Any, name: str, *, is_legacy: bool) -> dict[str, Any]:
     if isinstance(graph, Mapping) and set(graph).difference(_DOUBTS) == _PLAIN_KEYS:
         return _accepted_back(graph)
     if isinstance(graph, str | PathLike):
         reading = read_file(Path(graph).expanduser(), is_legacy=is_legacy)
+    elif is_map(graph):
+        reading = read_map(graph, name)
     else:
         reading = read_object(graph, is_legacy=is_legacy)
     neighbours = reading.neighbours if is_legacy else _without_blanks(reading.neighbours)
