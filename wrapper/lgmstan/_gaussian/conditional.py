@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._latent.algebra import Sparse
 from .._model import Latent
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from .cholesky import Cholesky, cholesky_each, log_determinants, times
 from .elimination import Elimination, adder, pairs_within
 
