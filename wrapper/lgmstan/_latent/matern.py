@@ -51,6 +51,7 @@ class Matern(Structure):
         if not 1e-30 < self.extent < 1e30:
             raise InputError(f"The sites of {self.term!r} span {self.extent:.3g}. Use other units.")
         self.labels = tuple(" ".join(map(repr, place)) for place in self.places.tolist())
+        self.times = pd.Index(self.places[:, 0]) if self.places.shape[1] == 1 else None
         self.component = np.zeros(len(self), dtype=int)
         self.shape_power = max(2 * self.nu, self.places.shape[1])
         usual = _NEIGHBOURS if len(self) <= _FEW_SITES else _FEWER_NEIGHBOURS

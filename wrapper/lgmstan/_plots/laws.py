@@ -36,14 +36,16 @@ def power_scale(power: float) -> Scale:
 
 LINEAR = Scale()
 CORRELATION = Scale(bounds=(-1, 1))
-SCALES = {transforms.LOG: power_scale(1), transforms.TEN_LOG: power_scale(0.1)} | {
-    transform: Scale(transform.from_theta, transform.to_theta, bounds=bounds)
-    for transform, bounds in (
-        (transforms.LOG_ABOVE_TWO, (2, np.inf)),
-        (transforms.LOGIT, (0, 1)),
-        (transforms.CORRELATION, (-1, 1)),
-    )
-}
+
+
+class _Scales(dict[transforms.Transform, Scale]):
+    def __missing__(self, transform: transforms.Transform) -> Scale:
+        """Any other is shown as it is, between its bounds."""
+        low, high = transform.from_theta(np.array([-np.inf, np.inf])).tolist()
+        return Scale(transform.from_theta, transform.to_theta, bounds=(low, high))
+
+
+SCALES = _Scales({transforms.LOG: power_scale(1), transforms.TEN_LOG: power_scale(0.1)})
 
 
 class Law(Protocol):
