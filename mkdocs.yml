@@ -35,6 +35,7 @@ nav:
       - models.md
       - formulas.md
       - latent-terms.md
+      - space.md
       - survival.md
       - priors.md
   - Use:

@@ -18,6 +18,7 @@ DEFAULT_SECTIONS = {
     "textbook": "the textbook mixed models, beside Bambi",
     "everyday": "further families, time series and maps",
     "families": "ratings, excess zeros, proportions and Cox models, beside R's answers",
+    "spatial": "Matérn fields, a map in time, and smooths",
     "laplace": "method='laplace' beside NUTS on 50,000 rows",
     "scaling": "more rows and more groups",
     "structures": "larger nested, crossed and structured terms",

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from . import everyday, families, scaling, structures, textbook, workloads
+from . import everyday, families, scaling, spatial, structures, textbook, workloads
 from .reference import Case
 from .settings import Settings
 from .units import Job
@@ -33,6 +33,7 @@ def jobs(settings: Settings) -> dict[str, Callable[[], Job]]:
     }
     found |= {name: partial(everyday.job, name) for name in everyday.TARGETS}
     found |= {name: partial(families.job, name) for name in families.TARGETS}
+    found |= {name: partial(spatial.job, name) for name in spatial.TARGETS}
     found["air_passengers"] = partial(workloads.air_passengers, 120)
     found["nile_ar1"] = _nile_ar1
     ladders = [ladder[1::2] for ladder in (*scaling.LADDERS, *structures.LADDERS)]

@@ -22,12 +22,16 @@ LADDERS = (
     ("gaussian `rw2` + `besag` + `iid`", workloads.gaussian_fields, "regions", (40, 400)),
     ("poisson `ar1`", workloads.poisson_series, "times", (200, 2_000)),
     ("poisson `besag`", workloads.poisson_map, "regions", (300, 3_000)),
+    ("gaussian `matern`", workloads.gaussian_sites, "sites", (2_000, 20_000)),
+    ("gaussian `ar1`, replicated", workloads.gaussian_panel, "series of 30", (100, 1_000)),
 )
 
 
 def report(settings: Settings) -> None:
     rows = []
     for model, workload, unit, usual in LADDERS:
+        if not settings.among(f"{workload.__name__}_{size}" for size in usual):
+            continue
         sizes = [max(size // 10, 50) for size in usual[-2:]] if settings.quick else usual
         results = [
             workloads.measure(

@@ -141,6 +141,25 @@ def poisson_map(regions: int) -> tuple[pd.DataFrame, dict[str, Any]]:
     return pd.DataFrame({"y": y, "region": region + 1}), arguments
 
 
+def gaussian_sites(sites: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A sum of waves whose spectrum is that of a Matérn field, with a tenth of the side as range."""
+    rng = np.random.default_rng(1)
+    waves = rng.standard_normal((500, 2)) * 10 * np.sqrt(8 / rng.chisquare(2, (500, 1)))
+    phases, places = rng.uniform(0, 2 * np.pi, 500), rng.uniform(size=(sites, 2))
+    field = sum(np.cos(places @ wave + phase) for wave, phase in zip(waves, phases, strict=True))
+    table = pd.DataFrame(1000 * places, columns=["east", "north"])
+    return table.assign(y=rng.normal(field / 250**0.5, 0.5)), _scaled("y ~ matern(east, north)")
+
+
+def gaussian_panel(subjects: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A series of 30 years for each."""
+    rng = np.random.default_rng(1)
+    series = signal.lfilter([1], [1, -0.8], rng.normal(0, 0.6, (subjects, 60)))[:, 30:]
+    subject, year = np.divmod(np.arange(series.size), 30)
+    table = pd.DataFrame({"y": rng.normal(series.ravel(), 0.5), "subject": subject, "year": year})
+    return table, _scaled("y ~ f(year, model='ar1', replicate=subject)")
+
+
 def _scaled(formula: str, family: str = "gaussian") -> dict[str, Any]:
     return {"formula": formula, "family": family, "priors": "scaled"}
 

@@ -93,6 +93,7 @@ _DRAWS: dict[str, Callable[..., float]] = {
     "pc.mgamma": _size,
     "pc.alphaw": _weibull_shape,
     "pc.cor1": _correlation,
+    "pc.range": lambda rng, u, alpha: -u * np.log(alpha) / rng.exponential(),  # in a plane
 }
 
 

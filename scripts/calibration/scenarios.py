@@ -1,6 +1,7 @@
 """What is calibrated. A scenario's name seeds it, so adding one changes no other."""
 
 from .censoring import Censoring, Event
+from .fields import Cycle, Matern, MovingMap
 from .laws import (
     AcceleratedWeibull,
     Beta,
@@ -110,6 +111,10 @@ _ALL = (
     Scenario("besag, gaussian", 16, Gaussian(), Besag()),
     Scenario("besag and iid, gaussian", 16, Gaussian(), Sum(Besag(), Iid(8, name="h"))),
     Scenario("bym2, poisson", 8, Poisson(), Bym2()),
+    Scenario("besag, ar1 groups, poisson", 24, Poisson(), MovingMap()),
+    Scenario("matern, gaussian", 16, Gaussian(), Matern()),
+    Scenario("matern, poisson", 16, Poisson(), Matern()),
+    Scenario("smooth, cyclic, poisson", 16, Poisson(), Cycle()),
     Scenario("laplace: fmri", 40, Fmri(df=2), method="laplace"),
     Scenario("laplace: gaussian, iid", 30, Gaussian(), Iid(6), method="laplace"),
     Scenario("wrong: unscaled t", 40, Student(has_variance_one=False), is_wrong=True),

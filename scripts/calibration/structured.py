@@ -16,7 +16,7 @@ _SD = Prior("pc.prec", (1.0, 0.05))
 
 
 @dataclass(frozen=True)
-class _Indexed(Term):
+class Indexed(Term):
     """One effect for each value of the column `name`."""
 
     values: tuple[int, ...] = _EVEN
@@ -39,14 +39,14 @@ class _Indexed(Term):
         return {f"{self.name}.prec": precision, self.name: effects / np.sqrt(precision)}
 
 
-def _intrinsic(structure: Floats, *, scaled: bool) -> Floats:
+def intrinsic(structure: Floats, *, scaled: bool) -> Floats:
     """The covariance of effects that have no part in the structure's null space."""
     covariance = np.linalg.pinv(structure, 1e-10, hermitian=True)
     return covariance / np.exp(np.log(np.diag(covariance)).mean()) if scaled else covariance
 
 
 @dataclass(frozen=True)
-class Walk(_Indexed):
+class Walk(Indexed):
     """An rw2 that is not cyclic has a flat prior on its trend, which cannot be drawn from. It is
     left at 0: in a location family the ranks are the same for every trend, and so uniform."""
 
@@ -69,11 +69,11 @@ class Walk(_Indexed):
             steps = slopes * np.sqrt(gaps)
         else:
             steps = np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)
-        return self._with_effects(_intrinsic(steps.T @ steps, scaled=self.scaled), rng)
+        return self._with_effects(intrinsic(steps.T @ steps, scaled=self.scaled), rng)
 
 
 @dataclass(frozen=True)
-class Autoregression(_Indexed):
+class Autoregression(Indexed):
     rho: ClassVar[Prior] = Prior("pc.cor1", (0.0, 0.8))
 
     @property
@@ -89,7 +89,7 @@ class Autoregression(_Indexed):
 
 
 @dataclass(frozen=True)
-class Besag(_Indexed):
+class Besag(Indexed):
     """On a map with a mainland of five regions, an island of two, and an island of one."""
 
     edges: ClassVar = ((1, 2), (1, 3), (2, 3), (3, 4), (4, 5), (6, 7))
@@ -111,7 +111,7 @@ class Besag(_Indexed):
         count, component = csgraph.connected_components(self.adjacency)
         parts = [self.adjacency[np.ix_(component == c, component == c)] for c in range(count)]
         blocks = [
-            _intrinsic(csgraph.laplacian(part), scaled=True) if len(part) > 1 else np.eye(1)
+            intrinsic(csgraph.laplacian(part), scaled=True) if len(part) > 1 else np.eye(1)
             for part in parts
         ]
         return np.asarray(linalg.block_diag(*blocks))

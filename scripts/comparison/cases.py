@@ -97,6 +97,7 @@ FITS: dict[str, Callable[[], Call]] = {
     "ordinal/probit": partial(_packaged, *_WINE, "ordinal", link="probit"),
     "ordinal/cloglog": partial(_packaged, *_WINE, "ordinal", link="cloglog"),
     "poisson": partial(_reference, "discoveries"),
+    "poisson/matern": partial(_packaged, "MASS", "topo", "z ~ matern(x, y, lonlat=False)", "poisson"),
     "tstrata": partial(_reference, "tstrata"),
     "weibullsurv": partial(_reference, "kidney"),
     "weibullsurv_accelerated": partial(_reference, "kidney", variant=1),
@@ -159,6 +160,9 @@ SHAPES: dict[str, Call] = {
     "0 + f(g, model='ar1')": {},
     "f(g, model='besag') + f(t, model='ar1')": {"graphs": {"g": _ISLANDS}},
     "f(row, model='ar1') + f(g, model='bym2')": {"graphs": {"g": _RING}},
+    "s(x) + matern(g, t, lonlat=False, group=two)": {},
+    "f(g, model='bym2', group=t, group_model='ar1') + matern(t)": {"graphs": {"g": _RING}},
+    "0 + f(g, model='ar1', group=t, group_model='rw1', replicate=two)": {},
 }
 
 

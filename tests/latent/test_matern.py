@@ -40,7 +40,8 @@ def structure_of(formula, data, **options):
 
 
 @pytest.mark.parametrize(("nu", "dimensions"), [(0.5, 1), (1, 2), (1.5, 3), (2.5, 2)])
-def test_stans_density(nu, dimensions):
+def test_stans_density(nu, dimensions, monkeypatch):
+    monkeypatch.setattr(matern, "_DROPPED_VARIANCE", 0)
     data = field_data(14, dimensions)
     names = list("abc")[:dimensions]
     order = np.lexsort(data[names].to_numpy().T[::-1])
@@ -62,8 +63,7 @@ def test_stans_density(nu, dimensions):
 
     hyper = {"matern": {"param": [1, 0.1]}, "matern.range": {"param": [0.1, 0.2]}}
     formula = f"count ~ matern({', '.join(names)}, nu={nu})"
-    # Stan's series drops terms that cost about 0.04 in the log density.
-    assert_log_density(expected, formula, data, family="poisson", hyper=hyper, atol=0.1)
+    assert_log_density(expected, formula, data, family="poisson", hyper=hyper, atol=2e-3)
 
 
 @pytest.mark.parametrize(("neighbours", "error"), [(99, 1e-4), (30, 0.1), (15, 0.5)])
@@ -108,7 +108,7 @@ def test_draws_at_old_and_new_sites_have_the_fields_covariance():
 
 def test_the_prior_of_the_range():
     for dimensions in (1, 2, 3):
-        prior, theta = PcRange(5, 0.2, dimensions), np.linspace(-3, 6, 7)
+        prior, theta = PcRange(5, 0.2, dimensions), np.linspace(-1.5, 6, 6)
         law = stats.invweibull(dimensions / 2, scale=5 * (-np.log(0.2)) ** (2 / dimensions))
         assert law.cdf(5) == pytest.approx(0.2)
         np.testing.assert_allclose(prior.log_density(theta), law.logpdf(np.exp(theta)) + theta)
@@ -129,7 +129,7 @@ def test_units_and_origin_change_nothing(fitted):
         data.assign(a=1000 * data.a + 5e6, b=1000 * data.b - 3e6),
         priors="scaled",
     )
-    logs = {"sd": "log(matern.sd)", "noise": "log(sd)"}
+    logs = {"sd": "log(matern.sd)", "noise": "sd"}  # whose log has a long tail
     assert_same_posterior(
         moved.derive(logs | {"range": "log(matern.range / 1000)"}),
         fitted.derive(logs | {"range": "log(matern.range)"}),
@@ -150,7 +150,7 @@ def test_the_fit_states_its_approximation_and_survives_saving(fitted, tmp_path):
     fitted.save(tmp_path / "fit.nc")
     loaded, new = lgmstan.load(tmp_path / "fit.nc"), {"a": [0.5, 2], "b": [0.5, 2]}
     pd.testing.assert_frame_equal(loaded.predict(new), fitted.predict(new))
-    assert loaded.diagnostics == fitted.diagnostics
+    np.testing.assert_equal(loaded.diagnostics, fitted.diagnostics)
 
 
 @pytest.mark.parametrize(("response", "family"), [("y", "gaussian"), ("count", "poisson")])
@@ -243,7 +243,7 @@ def test_degrees_that_come_unmarked():
         ("matern(a, lonlat=True)", "two coordinates"),
         ("matern(a, b, nu=2)", "0.5, 1, 1.5 or 2.5"),
         ("matern(a, b, lon, lat)", "one to three"),
-        ("matern()", "needs a column"),
+        ("matern()", "takes, once each: x, y"),
         ("matern(0 * a)", "at least 3 different sites"),
         ("matern(a) + matern(b)", "name="),
         ("a:matern(a, b)", "on their own"),

@@ -29,7 +29,7 @@ def test_the_curve_is_a_cubic_spline_with_the_stated_penalty(cyclic):
     penalty = integrate.quad(lambda x: curve(x, 2) ** 2, 0, 1, points=splines.knots)[0]
     assert np.sum((splines.penalty_root @ coefficients) ** 2) == pytest.approx(penalty)
     beyond = curve(0.5) if cyclic else curve(1) + 0.5 * curve(1, 1)
-    assert splines.matrix(np.array([1.5])) @ coefficients == pytest.approx(beyond)
+    np.testing.assert_allclose(splines.matrix(np.array([1.5])) @ coefficients, beyond)
 
 
 def curves(count=300, seed=3):

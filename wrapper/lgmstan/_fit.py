@@ -189,6 +189,7 @@ class Fit:
         terms: str | Sequence[str] | None = None,
         groups: bool = True,
         quantiles: Quantiles = None,
+        above: float | None = None,
         draws: bool = False,
     ) -> pd.DataFrame:
         """`predict` for the data's own rows, those with no response too.
@@ -199,6 +200,7 @@ class Fit:
             terms: as in `predict`.
             groups: as in `predict`.
             quantiles: as in `summary`.
+            above: as in `predict`.
             draws: as in `predict`.
         """
         return self.predict(
@@ -207,6 +209,7 @@ class Fit:
             terms=terms,
             groups=groups,
             quantiles=quantiles,
+            above=above,
             draws=draws,
         )
 
@@ -219,6 +222,7 @@ class Fit:
         terms: str | Sequence[str] | None = None,
         groups: bool = True,
         quantiles: Quantiles = None,
+        above: float | None = None,
         draws: bool = False,
         seed: int | None = None,
     ) -> pd.DataFrame:
@@ -238,12 +242,13 @@ class Fit:
             groups: False predicts for the population, as lme4's `re.form=NA` does. It holds the
                 `iid` and `iidkd` terms at 0, and keeps curves, times and maps.
             quantiles: as in `summary`.
+            above: adds a column `p_above`, the probability that the prediction exceeds this.
             draws: return the draws, one in each column, instead of their summary.
             seed: for the noise and for unseen groups. By default the fit's own, so a call repeats.
         """
         table = None if new is None else as_table(new)
         used = self._selected(terms, groups, table)
-        layout = Layout.of(quantiles, draws)
+        layout = Layout.of(quantiles, draws, above)
         return prediction.prediction_table(
             self._posterior, table, used, layout, kind=kind, parameter=parameter, seed=seed
         )
@@ -448,19 +453,31 @@ class Fit:
         places = read_places(self._model, self._table, time, within, space, graphs)
         return check_table(self._posterior, places)
 
-    def plot(self, kind: str | None = None, term: str | None = None) -> "Figure":
+    def plot(
+        self,
+        kind: str | None = None,
+        term: str | None = None,
+        *,
+        where: Data | None = None,
+        show: str = "mean",
+        above: float | None = None,
+    ) -> "Figure":
         """A matplotlib figure.
 
         Args:
             kind: "prior" (each hyperparameter's posterior against its prior), "groups",
-                "shrinkage", "correlation", "effects", "predictive", "residuals", "survival" or
-                "trace". By default "prior", or "predictive" where no hyperparameter is free.
+                "shrinkage", "correlation", "effects", "map", "predictive", "residuals", "survival"
+                or "trace". By default "prior", or "predictive" where no hyperparameter is free.
             term: the latent term to show, where there are several. For "survival", the column
                 whose levels get a curve each.
+            where: for a "map" of regions, a GeoDataFrame of their polygons. With a Matérn field,
+                rows to predict, whose mean response is then shown in place of the field.
+            show: what colours a map: the posterior "mean" or "sd".
+            above: colours a map by the probability of exceeding this.
         """
         from ._plots import plot
 
-        return plot(self._run, kind, term)
+        return plot(self._run, kind, term, where, show, above)
 
     def save(self, path: FilePath) -> None:
         """Writes one netCDF file, which `lgmstan.load` and ArviZ both open.

@@ -10,6 +10,7 @@ from click import argument, option
 from .._api import compare, load
 from .._export import from_cmdstan
 from .._fit import Fit
+from .._latent.graphs.polygons import is_map_file, read_polygons
 from .._results.prediction import KINDS
 from .._system import written_atomically
 from . import options as shared
@@ -23,6 +24,7 @@ _PLOTS = (
     "shrinkage",
     "correlation",
     "effects",
+    "map",
     "predictive",
     "residuals",
     "survival",
@@ -101,6 +103,7 @@ def summary(
     "probability, or the median time.",
 )
 @_choice_of_terms
+@option("--above", type=float, metavar="X", help="Add p_above, the probability of exceeding X.")
 @option("--seed", type=int, help="For the noise and for unseen groups. By default, the fit's.")
 @shared.quantiles
 @shared.reading
@@ -251,14 +254,20 @@ def check(path: str, form: str, **options: Any) -> None:
 @argument("path", metavar="FIT")
 @argument("kind", type=click.Choice(_PLOTS), required=False)
 @option("--term", metavar="TERM", help="The latent term to show, where there are several.")
+@option("--where", metavar="FILE", help="For a map: rows to predict, or the regions' polygons.")
+@option("--show", type=click.Choice(["mean", "sd"]), help="What colours a map.")
+@option("--above", type=float, metavar="X", help="Map the probability of exceeding X.")
 @option("--out", required=True, metavar="FILE", help="A .png, .pdf or .svg file.")
-def plot(path: str, kind: str | None, term: str | None, out: str) -> None:
+@shared.reading
+def plot(path: str, out: str, where: str | None, **options: Any) -> None:
     """Draw a figure of a saved fit."""
     target = output_file(out, path, [".png", ".pdf", ".svg"])
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")  # A command that writes a file needs no display.
-    figure = _opened(path).plot(kind, term)
+    places = read_polygons(where) if where and is_map_file(where) else _table(where, options)
+    shared.take_reading(options)
+    figure = _opened(path).plot(where=places, **shared.given(options))
     with written_atomically(target) as partial:
         figure.savefig(partial, dpi=_DOTS_PER_INCH)
     plt.close(figure)

@@ -47,6 +47,13 @@ class TermRows:
             self.unit[rows], self.component[rows], self.loading[rows], self.unseen, nodes
         )
 
+    def renumbered(self, units: int) -> Self:
+        """With only those unseen units that these rows reach, given the count of fitted ones."""
+        is_unseen, unit = self.unit >= units, self.unit.copy()
+        reached, place = np.unique(unit[is_unseen], return_inverse=True)
+        unit[is_unseen] = units + place
+        return type(self)(unit, self.component, self.loading, self.unseen[reached - units])
+
     @property
     def weight(self) -> Floats:
         """What multiplies each row's effect, in a term with one component."""

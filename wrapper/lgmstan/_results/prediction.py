@@ -1,7 +1,7 @@
 """Draws for rows of a table, a few rows at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -19,12 +19,15 @@ from .._model import Model, Rows, Spec, Term
 from .._model.observations import read_conditions
 from .._model.prior_draws import draw_units
 from .._model.table import complete_rows, select
+from .._model.terms import TermRows
 from .._threads import chunks, in_turn
 from .._types import Floats, Ints
 from .estimates import Layout
 from .randomness import Randomness
 
 KINDS = ("mean", "link", "observation", "probability", "median")
+
+_CELLS_DRAWN_TOGETHER = 8_000_000  # unseen sites or times by draws, where only summaries are wanted
 
 # From some rows' conditions, their η and the family's θ, to draws by rows.
 Outcome = Callable[[Observations, Floats, Floats], Floats]
@@ -70,6 +73,9 @@ class Target:
     rows: Rows
     observations: Observations
     effects: dict[str, Floats]  # of the terms in use, with any unseen units after the known ones
+    # Terms whose unseen nodes are drawn for a batch of rows at a time, and what draws them.
+    postponed: tuple[Term, ...] = ()
+    randomness: Randomness | None = None
 
     @classmethod
     def fitted(cls, posterior: Posterior, terms: Sequence[Term] | None = None) -> Self:
@@ -89,10 +95,12 @@ class Target:
         *,
         conditioned: bool,
         only: str | None = None,
+        jointly: bool = True,
     ) -> Self:
         """Strata and weights are asked for only where the outcome is `conditioned` on them.
 
-        An outcome that reads `only` one predictor needs no other's columns.
+        An outcome that reads `only` one predictor needs no other's columns. Unless they are wanted
+        `jointly`, rows may be drawn apart, which leaves each its own law and bounds the memory.
         """
         model, spec = posterior.model, posterior.model.spec
         terms = [term for term in terms if only in (None, model.predictor_of(term))]
@@ -108,11 +116,41 @@ class Target:
         if conditioned:
             observations = read_conditions(spec, complete, model.strata, observations)
         rows = model.rows_of(complete, terms, only)
-        effects = {t.name: _effects(posterior, t, complete, rows, randomness) for t in terms}
-        return cls(posterior, table.index, np.flatnonzero(is_complete), rows, observations, effects)
+        most = np.inf if jointly else _CELLS_DRAWN_TOGETHER / len(posterior)
+        postponed = tuple(term for term in terms if len(rows.terms[term.name].unseen) > most)
+        effects = {
+            term.name: _effects(posterior, term, complete, rows.terms[term.name], randomness)
+            for term in terms
+            if len(rows.terms[term.name].unseen) <= most
+        }
+        positions = np.flatnonzero(is_complete)
+        return cls(
+            posterior, table.index, positions, rows, observations, effects, postponed, randomness
+        )
+
+    def _batch(self, part: slice) -> Self:
+        """Some of the rows, with the postponed terms drawn for them."""
+        assert self.randomness
+        rows, effects = self.rows.take(part), dict(self.effects)
+        for term in self.postponed:
+            rows.terms[term.name] = placed = rows.terms[term.name].renumbered(term.units)
+            effects[term.name] = _with_unseen_nodes(self.posterior, term, placed, self.randomness)
+        return replace(
+            self,
+            positions=self.positions[part],
+            rows=rows,
+            observations=self.observations.take(part),
+            effects=effects,
+            postponed=(),
+        )
 
     def chunks(self, outcome: Outcome) -> Iterator[tuple[Ints, Floats]]:
         """Positions in the index, and their draws: rows by draws."""
+        if self.postponed:
+            step = max(_CELLS_DRAWN_TOGETHER // len(self.posterior), 1)
+            for start in range(0, len(self.rows), step):
+                yield from self._batch(slice(start, start + step)).chunks(outcome)
+            return
         parameters, theta = self.posterior.parameters, self.posterior.family_theta
         for part in chunks(len(self.rows), len(self.posterior)):
             eta = self.rows.take(part).predictor(parameters.beta, self.effects)
@@ -145,20 +183,28 @@ class Target:
 
 
 def _effects(
-    posterior: Posterior, term: Term, table: pd.DataFrame, rows: Rows, randomness: Randomness
+    posterior: Posterior, term: Term, table: pd.DataFrame, placed: TermRows, randomness: Randomness
 ) -> Floats:
     """An unseen group's draws follow from its label, so it is one group in every call."""
-    known, placed = posterior.effects(term), rows.terms[term.name]
+    known = posterior.effects(term)
     if term.levels is None or placed.unit.max() < term.units:
         return known
     STORED_DRAWS.check(len(posterior) * term.order * (int(placed.unit.max()) + 1))
+    if term.structure:
+        return _with_unseen_nodes(posterior, term, placed, randomness)
     theta = posterior.model.term_theta(term, posterior.parameters.theta)
-    if term.structure:  # new times depend on each other, so they are drawn together
-        rng = randomness.for_groups(term.name, *placed.unseen)
-        return np.concatenate([known, term.draw_unseen(placed, theta, known, rng)], axis=2)
     _, labels = term.levels.encode(table, *term.spec.groups)
     new = [draw_units(theta, term.order, 1, randomness.for_groups(term.name, x)) for x in labels]
     return np.concatenate([known, *new], axis=2)
+
+
+def _with_unseen_nodes(
+    posterior: Posterior, term: Term, placed: TermRows, randomness: Randomness
+) -> Floats:
+    """New times or sites depend on each other, so they are drawn together."""
+    known, rng = posterior.effects(term), randomness.for_groups(term.name, *placed.unseen)
+    theta = posterior.model.term_theta(term, posterior.parameters.theta)
+    return np.concatenate([known, term.draw_unseen(placed, theta, known, rng)], axis=2)
 
 
 def link(model: Model, block: int = 0) -> Outcome:
@@ -215,7 +261,10 @@ def prediction_table(
         outcome = new_responses(model, randomness.for_rows(new))
     table = model.source.iloc[model.kept] if new is None else new
     conditioned = kind == "observation" or (family.mean_needs_weight and not only)
-    target = Target.of(posterior, table, terms, randomness, conditioned=conditioned, only=only)
+    jointly = layout.probabilities is None
+    target = Target.of(
+        posterior, table, terms, randomness, conditioned=conditioned, only=only, jointly=jointly
+    )
     target.report_unseen_groups()
     if kind == "probability" and isinstance(family, Ordinal):
         labels = enumerate(categories_of(model.observations).labels)

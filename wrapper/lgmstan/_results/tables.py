@@ -45,6 +45,8 @@ def effects_table(
     effects = posterior.effects(term)
     if term.levels is None:
         index = pd.RangeIndex(1, term.size + 1, name=term.name)
+    elif term.structure:
+        index = term.structure.index
     elif term.order == 1:
         index = pd.Index(term.levels.labels, name=term.name)
     else:

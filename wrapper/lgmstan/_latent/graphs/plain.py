@@ -14,7 +14,7 @@ from ..._errors import InputError, listing
 from ..._formula import RULES
 from .files import read_file
 from .objects import read_object
-from .polygons import is_map, read_map
+from .polygons import is_map, is_map_file, read_map, read_polygons
 from .reading import Neighbours
 
 _PLAIN_KEYS = {"regions", "edges", "counts_from_zero"}
@@ -48,7 +48,9 @@ def plain_graphs(graphs: object, rules: int = RULES) -> dict[str, Any] | None:
 def _plain(graph: Any, name: str, *, is_legacy: bool) -> dict[str, Any]:
     if isinstance(graph, Mapping) and set(graph).difference(_DOUBTS) == _PLAIN_KEYS:
         return _accepted_back(graph)
-    if isinstance(graph, str | PathLike):
+    if isinstance(graph, str | PathLike) and is_map_file(graph):
+        reading = read_map(read_polygons(Path(graph).expanduser()), name)
+    elif isinstance(graph, str | PathLike):
         reading = read_file(Path(graph).expanduser(), is_legacy=is_legacy)
     elif is_map(graph):
         reading = read_map(graph, name)

@@ -1,5 +1,6 @@
 """The neighbours of a GeoDataFrame's regions: those that share a point of their borders."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,27 @@ import pandas as pd
 from ..._columns import plain_label
 from ..._errors import InputError, listing
 from ..._points import is_geometry
+from ..._types import FilePath
 from .reading import Reading
 
 _TOUCHING = 1e-9  # of the map's width. Borders that were drawn apart differ by rounding
+
+
+def is_map_file(path: FilePath) -> bool:
+    return Path(path).suffix.lower() in (".geojson", ".gpkg", ".shp")
+
+
+def read_polygons(path: FilePath) -> Any:
+    try:
+        import geopandas
+    except ImportError:
+        raise InputError("A map's file needs GeoPandas: pip install 'lgmstan[maps]'.") from None
+    if not Path(path).is_file():  # GDAL would fetch an address
+        raise InputError(f"There is no file {str(path)!r}.")
+    try:
+        return geopandas.read_file(Path(path))
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"{str(path)!r} cannot be read as a map: {error}") from error
 
 
 def is_map(graph: object) -> bool:
