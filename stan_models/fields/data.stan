@@ -6,7 +6,8 @@
 //   1 rw1, rw2, besag    log tau                of the contrasts    none
 //   2 ar1                log tau, rho's theta   m - constraints     the m - 1 gaps
 //   3 bym2               log tau, logit phi     of the contrasts    for phi's PC prior, if it has
-//                                                                   one: rate, eigenvalues, counts//   4 matern             log tau, log range     m                   see matern_log_prior
+//                                                                   one: rate, eigenvalues, counts
+//   4 matern             log tau, log range     m                   see matern_log_prior
 //
 // A term with copies adds 10 times its groups' code: 1 independent, 2 ar1, 3 rw1, 4 exchangeable.
 // Its nodes run group by group, and its rank and contrasts count every free copy. An ar1's or an

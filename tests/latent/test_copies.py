@@ -28,7 +28,7 @@ def table(seed=1, subjects="pq"):
 
 
 def walk(places):
-    steps = np.diff(np.eye(len(places)), axis=0) / np.sqrt(np.diff(places))[:, None]
+    steps = np.diff(np.eye(len(places)), axis=0) / np.sqrt(np.abs(np.diff(places)))[:, None]
     return steps.T @ steps
 
 
@@ -102,8 +102,9 @@ def test_the_law(inner, across):
 
 
 @pytest.mark.parametrize(("inner", "across"), PAIRS)
-def test_stans_density(inner, across):
+def test_stans_density(inner, across, monkeypatch):
     """A constraint frees one raw direction, whose normal law the map itself must account for."""
+    monkeypatch.setattr("lgmstan._latent.matern._DROPPED_VARIANCE", 0)
     model, y = built(inner, across), table().y.to_numpy()
     coordinates, term, size = Pilot(model).coordinates, model.terms[0], raw_size(model)
     density, count = StanDensity(stan_problem(model, coordinates)), term.theta_size
@@ -122,7 +123,7 @@ def test_stans_density(inner, across):
         gaps.append(
             density.values(raw[None])[0] - expected - np.log(sizes[:rank]).sum() + freed @ freed / 2
         )
-    assert np.ptp(gaps) < (0.1 if inner == "matern" else 1e-6)
+    assert np.ptp(gaps) < (2e-3 if inner == "matern" else 1e-6)
 
 
 @pytest.mark.parametrize("inner", ["bym2", "rw2"])

@@ -27,6 +27,7 @@ _PRECISION_SD, _SHAPE_SD = 4.0, 2.0
 _ROUGH_SHARE = 0.3  # effective parameters for each node with data
 _OUT_OF_REACH = 60  # a loss of log likelihood
 _LEAST_FALL, _STEP = 1e-3, 0.3
+_TAIL = 2.0  # in sds of a range or a correlation: how far out the coordinates must still serve
 # Of the prior's precision: what a component without data is told, so that its level is defined.
 _SLIVER = 1e-6
 
@@ -106,6 +107,7 @@ class FieldPilot:
         assert term.structure
         self.model, self.term, self.structure = model, term, term.structure
         self._of_effects = self._of_field = _seen_through(None, term.rough_law)
+        self._shape_sd = 0.0  # roughly, of a range or a correlation
         if self.structure.has_nugget:
             self._of_field = _seen_through(None, self.structure.field_law)
 
@@ -137,6 +139,10 @@ class FieldPilot:
             start = np.where(is_free, start, theta)
             evidence = _Evidence(self._of_effects, means, view.information, start, is_free)
             theta[is_free] = evidence.newton(theta[is_free], least_gain=0.5)
+            if len((innermost(self.structure) or self.structure).hypers) > 1 and is_free[1]:
+                information = -evidence.derivatives(theta[is_free], int(is_free.sum()))[1]
+                variance = np.linalg.pinv(information).diagonal()[int(is_free[0])]
+                self._shape_sd = np.sqrt(variance) if 0 < variance < _SHAPE_SD**2 else _SHAPE_SD
         return theta
 
     def pseudo_data(
@@ -159,9 +165,12 @@ class FieldPilot:
         layers[:, source_of(model, term) + 1] = nugget * view.direct
         seen = _with_sliver(structure, root, view.direct / layers.sum(axis=1))
 
-        basis, images = find_basis(root, view.matrix, seen, structure.linked)
-        prior = images[:contrasts].power(2).sum(axis=0)
-        shape, across = _responses(structure, theta, images[contrasts:])
+        # A basis for a longer range serves a shorter one, but not the reverse.
+        tail = 0.0 if nugget else _TAIL * self._shape_sd
+        longer = structure.root(theta + tail * (np.arange(len(theta)) == 1)) if tail else root
+        basis, images = find_basis(longer, view.matrix, seen, structure.linked)
+        prior = (root @ images[contrasts:] if tail else images[:contrasts]).power(2).sum(axis=0)
+        shape, across = _responses(structure, theta, images[contrasts:], tail)
         parts = images[contrasts:].power(2).T @ (seen[:, None] * _shares(layers))
         information = parts.sum(axis=1)
         field = means = np.vstack([effects, fit.slopes[term.name][:, 0]])
@@ -248,22 +257,23 @@ def _shares(parts: Floats) -> Floats:
     return np.where(totals > 0, parts / np.where(totals > 0, totals, 1), np.eye(1, parts.shape[1]))
 
 
-def _responses(structure: Structure, theta: Floats, vectors: Sparse) -> tuple[Floats, Floats]:
+def _responses(structure: Structure, theta: Floats, vectors: Sparse, tail: float) -> tuple[Floats, Floats]:
     """How each coordinate's prior precision follows the term's own shape, and its groups'.
 
-    Each is a mixture of 1 and exp ±aθ with the right slope and curvature, and is 1 at this θ. That
-    is exact for bym2, for exchangeable groups, and for ar1 without gaps.
+    Each is a mixture of 1 and exp ±aθ that is 1 at this θ, and right a step or a `tail` to
+    either side. That is exact for bym2, for exchangeable groups, and for ar1 without gaps.
     """
     own = len((innermost(structure) or structure).hypers)
     found = [np.tile([1.0, 0, 0], (len(structure), 1)), np.empty((0, 3))]
     for position in range(1, len(theta)):
         power = structure.shape_power if position < own else 1.0
-        near = theta + np.outer([-_STEP, 0, _STEP], np.eye(len(theta))[position]) / power
+        step = max(_STEP, power * tail * (position < own))
+        near = theta + np.outer([-step, 0, step], np.eye(len(theta))[position]) / power
         low, at, high = (
             (structure.root(one) @ vectors).power(2).sum(axis=0) + 1e-300 for one in near
         )
-        slope = np.clip((high - low) / (2 * np.sinh(_STEP) * at), -1, 1)
-        moving = np.clip((high + low - 2 * at) / (2 * (np.cosh(_STEP) - 1) * at), np.abs(slope), 1)
+        slope = np.clip((high - low) / (2 * np.sinh(step) * at), -1, 1)
+        moving = np.clip((high + low - 2 * at) / (2 * (np.cosh(step) - 1) * at), np.abs(slope), 1)
         shares = np.column_stack([1 - moving, (moving + slope) / 2, (moving - slope) / 2])
         found[position >= own] = shares / np.exp(power * theta[position] * np.array([0, 1, -1]))
     return found[0], found[1]
