@@ -97,7 +97,9 @@ FITS: dict[str, Callable[[], Call]] = {
     "ordinal/probit": partial(_packaged, *_WINE, "ordinal", link="probit"),
     "ordinal/cloglog": partial(_packaged, *_WINE, "ordinal", link="cloglog"),
     "poisson": partial(_reference, "discoveries"),
-    "poisson/matern": partial(_packaged, "MASS", "topo", "z ~ matern(x, y, lonlat=False)", "poisson"),
+    "poisson/matern": partial(
+        _packaged, "MASS", "topo", "z ~ matern(x, y, lonlat=False)", "poisson"
+    ),
     "tstrata": partial(_reference, "tstrata"),
     "weibullsurv": partial(_reference, "kidney"),
     "weibullsurv_accelerated": partial(_reference, "kidney", variant=1),

@@ -12,7 +12,7 @@ from lgmstan._coordinates.pilot import Pilot
 from lgmstan._draws.diagnostics import check_chains
 from lgmstan._inference import Options, infer
 from lgmstan._inference.modes import survey
-from lgmstan._inference.nuts import dispersed_starts
+from lgmstan._inference.sampler import dispersed_starts
 from lgmstan._model import Spec, build_model
 from support import assert_posterior, assert_same_posterior, fit, grid_moments
 

@@ -31,7 +31,9 @@ def hill():
     return fit("y ~ matern(east, north)", data, priors="scaled")
 
 
-GRID = pd.MultiIndex.from_product([range(0, 1001, 100)] * 2, names=["north", "east"]).to_frame(False)
+GRID = pd.MultiIndex.from_product([range(0, 1001, 100)] * 2, names=["north", "east"]).to_frame(
+    False
+)
 
 
 def test_a_field_peaks_where_the_data_do(hill):
@@ -81,7 +83,11 @@ def test_polygons_give_the_graph_and_take_their_own_colours(tmp_path):
     frame.to_file(tmp_path / "map.gpkg")
     by_matrix, *by_polygons = (
         fit("y ~ f(region, model='bym2')", data, "poisson", graphs={"region": graph})
-        for graph in (pd.DataFrame(touching, frame.region, frame.region), frame, tmp_path / "map.gpkg")
+        for graph in (
+            pd.DataFrame(touching, frame.region, frame.region),
+            frame,
+            tmp_path / "map.gpkg",
+        )
     )
     for result in by_polygons:
         pd.testing.assert_frame_equal(result.random(), by_matrix.random())
@@ -97,5 +103,7 @@ def test_the_command_line(hill, tmp_path):
     hill.save(saved)
     GRID.to_csv(grid, index=False)
     assert "p_above" in CliRunner().invoke(main, ["predict", saved, grid, "--above", "1"]).stdout
-    CliRunner().invoke(main, ["plot", saved, "map", "--where", grid, "--above", "1", "--out", image])
+    CliRunner().invoke(
+        main, ["plot", saved, "map", "--where", grid, "--above", "1", "--out", image]
+    )
     assert plt.imread(image).std() > 0

@@ -35,7 +35,8 @@ def fit(
     method: str = "nuts",
     engine: str = "auto",
     chains: int = 4,
-    draws: int = 1000,
+    draws: int | None = None,
+    ess: int | None = None,
     warmup: int | None = None,
     seed: int | None = None,
     progress: bool | None = None,
@@ -76,7 +77,9 @@ def fit(
         method: "nuts", or "laplace" for importance sampling from the mode.
         engine: "embedded", "cmdstan", or "auto" for CmdStan where it works.
         chains: how many chains to run.
-        draws: how many draws to keep from each.
+        draws: how many draws to keep from each. By default 1000. With `ess`, it is the least.
+        ess: sample until every row of the summary has this bulk and tail effective sample size,
+            from 400 up, and the R-hats pass. 1000 gives a Monte Carlo error of 3% of an sd.
         warmup: iterations of adaptation. By default a short run, and a long one if that fails.
         seed: the same seed and engine give the same draws.
         progress: show a bar. By default, on a terminal or in a notebook.
@@ -92,6 +95,7 @@ def fit(
         engine=engine,
         chains=chains,
         draws=draws,
+        ess=ess,
         warmup=warmup,
         seed=seed,
         progress=progress,
@@ -140,7 +144,8 @@ def hierarchical_normal(
     method: str = "nuts",
     engine: str = "auto",
     chains: int = 4,
-    draws: int = 1000,
+    draws: int | None = None,
+    ess: int | None = None,
     warmup: int | None = None,
     seed: int | None = None,
     progress: bool | None = None,
@@ -167,6 +172,7 @@ def hierarchical_normal(
         engine: as in `fit`.
         chains: as in `fit`.
         draws: as in `fit`.
+        ess: as in `fit`.
         warmup: as in `fit`.
         seed: as in `fit`.
         progress: as in `fit`.
@@ -178,6 +184,7 @@ def hierarchical_normal(
         engine=engine,
         chains=chains,
         draws=draws,
+        ess=ess,
         warmup=warmup,
         seed=seed,
         progress=progress,

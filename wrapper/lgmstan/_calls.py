@@ -1,7 +1,8 @@
 """From a call's arguments to a model, and on to its draws."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
@@ -18,9 +19,10 @@ from ._model.terms import require_room_for_maps, require_room_for_matrices, with
 from ._threads import in_turn
 
 RUN_ARGUMENTS = (
-    *("method", "engine", "chains", "draws", "warmup"),
+    *("method", "engine", "chains", "draws", "ess", "warmup"),
     *("seed", "progress", "target_accept", "prior_only"),
 )
+_FIRST_BATCH = 1.6  # draws for each effective one: NUTS gives little more in the tails
 _PRIVATE_FIELDS = ("formulas", "hierarchical", "rules")
 MODEL_ARGUMENTS = tuple(f.name for f in fields(Spec) if f.name not in _PRIVATE_FIELDS)
 HIERARCHICAL_ARGUMENTS = ("response", "group", "variances", *HIERARCHICAL_PRIORS)
@@ -36,7 +38,13 @@ def check_names(arguments: Mapping[str, Any], *, hierarchical: bool = False) -> 
 
 def read_options(**arguments: Any) -> Options:
     """From those of `fit`'s arguments that say how to run."""
-    return Options(**{name: arguments[name] for name in RUN_ARGUMENTS if name in arguments})
+    given = {name: arguments[name] for name in RUN_ARGUMENTS if name in arguments}
+    if given.get("draws") is not None:
+        return Options(**given)
+    options = Options(**{name: value for name, value in given.items() if name != "draws"})
+    if options.ess is None:
+        return options
+    return replace(options, draws=max(math.ceil(_FIRST_BATCH * options.ess / options.chains), 100))
 
 
 def read_spec(arguments: Mapping[str, Any], table: pd.DataFrame) -> Spec:

@@ -501,6 +501,8 @@ class Fit:
         """
         check_names(changes, hierarchical=self._model.spec.hierarchical is not None)
         inherited = {name: getattr(self._run.options, name) for name in RUN_ARGUMENTS}
+        if changes.get("ess") or inherited["ess"]:  # which then decides how many
+            del inherited["draws"]
         options = read_options(**inherited | {"seed": self.seed + 1} | changes)
         model, table = changed_model(self._model, self._table, changes, options)
         return Fit(run_model(model, options, self.mode.dropna().to_dict()), table)._announced()

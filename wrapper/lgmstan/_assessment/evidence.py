@@ -44,7 +44,7 @@ def why_undefined(model: Model) -> str | None:
         if term.structure and term.structure.flat:
             return (
                 f"the prior is flat in {term.structure.flat[0].name}. Use a term whose prior is "
-                "proper, such as an ar1, a bym2, or an rw1 with constr=True"
+                "proper, such as an ar1, a bym2, an rw1 with constr=True, or matern(x) for s(x)"
             )
     for name, span in _joint_spans(model).items():
         if len({entry.fixed for entry in model.hypers.entries[span]}) > 1:
@@ -111,8 +111,7 @@ class _Integrand:
             self.latent, self.stand_in = Latent.of(self.model), StandIn.of(posterior)
             self.precision = Precision(self.latent)
             self.to_sets = _independent_sets(self.latent, len(self.model.rows))
-            order = self.precision.order
-            self.cells = max(self.cells * _PARTICLES, order.cells, order.tail.size**2)
+            self.cells = max(self.cells * _PARTICLES, self.precision.cells)
 
     @np.errstate(all="ignore")
     def log_values(self, points: Floats, draws: Ints | None, rng: np.random.Generator) -> Floats:

@@ -103,7 +103,7 @@ def _nodes(posterior: Posterior, term: Term, rng: np.random.Generator) -> Floats
     theta = posterior.model.term_theta(term, posterior.parameters.theta)
     precision, nodes = Precision(Latent(law.effects, law)), np.empty((law.size, len(theta)))
     squares, entries = law.parts.power(2).T, precision.of_rows @ np.ones((len(effects), 1))
-    for part in chunks(len(theta), max(precision.order.cells, precision.order.tail.size**2)):
+    for part in chunks(len(theta), precision.cells):
         diagonal = squares @ (law.weights(theta[part]).T ** 2)[law.weight]
         pin = _PINNING * np.where(diagonal > 0, diagonal, np.inf).min(axis=0)
         scores = law.effects.T @ effects[:, part] * pin

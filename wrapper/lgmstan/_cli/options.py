@@ -144,6 +144,7 @@ model = together(
 sampling = together(
     option("--chains", type=int, help="How many chains to run."),
     option("--draws", type=int, help="How many draws to keep from each."),
+    option("--ess", type=int, help="Sample until every row has this effective sample size."),
     option("--warmup", type=int, help="Iterations of adaptation. Chosen by default."),
     option("--target-accept", type=float, help="NUTS's acceptance rate; nearer 1, smaller steps."),
     option("--seed", type=int, help="Repeats a run. By default one is drawn, and reported."),

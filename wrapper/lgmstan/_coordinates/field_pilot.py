@@ -257,7 +257,9 @@ def _shares(parts: Floats) -> Floats:
     return np.where(totals > 0, parts / np.where(totals > 0, totals, 1), np.eye(1, parts.shape[1]))
 
 
-def _responses(structure: Structure, theta: Floats, vectors: Sparse, tail: float) -> tuple[Floats, Floats]:
+def _responses(
+    structure: Structure, theta: Floats, vectors: Sparse, tail: float
+) -> tuple[Floats, Floats]:
     """How each coordinate's prior precision follows the term's own shape, and its groups'.
 
     Each is a mixture of 1 and exp ±aθ that is 1 at this θ, and right a step or a `tail` to

@@ -7,6 +7,7 @@ import numpy as np
 from .._engines.base import MAX_TREE_DEPTH
 from .._types import Floats
 from .posterior import Posterior
+from .statistics import slowest
 
 R_HAT_LIMIT = 1.01
 # Among thousands of effects some pass 1.01 by chance, so theirs count from here.
@@ -89,7 +90,7 @@ def check_chains(posterior: Posterior) -> Convergence:
         names, checks = ["the level"], [posterior.checks(posterior.parameters.beta.T)[:, -3:]]
     # Effects that are drawn back exactly are as good as the draws of θ.
     for term in (t for t in posterior.model.sampled if t.name in posterior.parameters.effects):
-        series = posterior.effects(term).reshape(len(posterior), -1).T
+        series = slowest(posterior.effects(term).reshape(len(posterior), -1), posterior.chains)
         names += [f"an effect of {term.name}"] * len(series)
         checks.append(posterior.checks(series)[:, -3:])
     bulk, tail, r_hat = np.vstack(checks).T

@@ -56,6 +56,23 @@ class Posterior:
     def __len__(self) -> int:
         return len(self.parameters.theta)
 
+    def followed_by(self, later: "Posterior") -> "Posterior":
+        """With each chain's next draws."""
+
+        def joined(*parts: Floats) -> Floats:
+            by_chain = [p.reshape(self.chains, len(p) // self.chains, *p.shape[1:]) for p in parts]
+            return np.hstack(by_chain).reshape(len(self) + len(later), *parts[0].shape[1:])
+
+        first, second = self.parameters, later.parameters
+        effects = {name: joined(v, second.effects[name]) for name, v in first.effects.items()}
+        both = Parameters(
+            joined(first.beta, second.beta), joined(first.theta, second.theta), effects
+        )
+        statistics = {
+            name: np.hstack([v, later.statistics[name]]) for name, v in self.statistics.items()
+        }
+        return Posterior(self.model, both, self.chains, self.seed, statistics)
+
     @cached_property
     def nu0(self) -> Floats | None:
         hypers, theta = self.model.hypers, self.parameters.theta

@@ -17,6 +17,7 @@ from .._types import Bools, Floats, Ints
 ESTIMATES = ("mean", "sd", "q2.5", "q50", "q97.5")
 PROBABILITIES = (0.025, 0.5, 0.975)
 CHECKS = ("mcse_mean", "ess_bulk", "ess_tail", "r_hat")
+_BATCHES, _SUSPECTS = 10, 12  # of a chain; by each measure
 
 
 def estimates(series: Floats, probabilities: tuple[float, ...] = PROBABILITIES) -> Floats:
@@ -41,6 +42,33 @@ def _quantiles(ordered: Floats, probabilities: tuple[float, ...]) -> Floats:
     low, high = ordered[:, below], ordered[:, np.minimum(below + 1, ordered.shape[1] - 1)]
     with np.errstate(invalid="ignore"):
         return np.where(low == high, low, low + (position - below) * (high - low))
+
+
+def slowest(draws: Floats, chains: int) -> Floats:
+    """As rows, those of many columns whose location or spread mixes worst.
+
+    They are found by the variance of batch means and of half chains' means, at a twentieth of the
+    cost of `chain_checks`. A column that is stuck or not finite is always among them.
+    """
+    length = len(draws) // chains // _BATCHES
+    if draws.shape[1] <= 4 * _SUSPECTS or not length:
+        return draws.T
+    batches = draws.reshape(chains, -1, draws.shape[1])[:, -_BATCHES * length :]
+
+    def inertia(part: slice) -> Floats:
+        values, found = batches[..., part] - batches[..., part].mean(axis=(0, 1)), []
+        for moment in (values, np.abs(values)):
+            means = moment.reshape(chains, _BATCHES, length, -1).mean(axis=2)
+            halves, spread = (
+                means.reshape(2 * chains, _BATCHES // 2, -1).mean(axis=1),
+                moment.var(axis=(0, 1)),
+            )
+            found += [means.var(axis=(0, 1)) / spread, halves.var(axis=0) / spread]
+        return np.array(found)
+
+    with np.errstate(all="ignore"):
+        scores = np.hstack(in_threads(inertia, chunks(draws.shape[1], len(draws))))
+    return draws[:, np.unique(np.argsort(scores, axis=1)[:, -_SUSPECTS:])].T  # NaN sorts last
 
 
 def chain_checks(series: Floats, chains: int) -> Floats:

@@ -35,6 +35,8 @@ class NutsSettings:
     seed: int
     cores: int
     progress: bool
+    max_depth: int = MAX_TREE_DEPTH
+    step_size: float | None = None  # to go on from an earlier run, with no warm-up
 
     @property
     def chains(self) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import EngineError, InputError
 from .._stan.data import Problem, to_json
 from .._types import Floats
-from .base import MAX_TREE_DEPTH, METRIC_ADAPTS_FROM, Chains, NutsSettings
+from .base import METRIC_ADAPTS_FROM, Chains, NutsSettings
 from .installation import CmdStan
 from .processes import CommandFailed, CommandKilled, run_commands, scratch_folder
 from .progress import REFRESH, sampling_bar
@@ -43,11 +43,15 @@ class CmdStanProgram:
 
     def sample(self, settings: NutsSettings) -> Chains:
         numbers = range(1, settings.chains + 1)
+        adaptation = adaptation_arguments(settings.warmup, settings.target_accept)
+        if settings.step_size:
+            adaptation = ["num_warmup=0", "adapt", "engaged=0"]
         shared = [
             *("random", f"seed={settings.seed}", "method=sample"),
             f"num_samples={settings.transitions}",
-            *adaptation_arguments(settings.warmup, settings.target_accept),
-            *("algorithm=hmc", "engine=nuts", f"max_depth={MAX_TREE_DEPTH}"),
+            *adaptation,
+            *("algorithm=hmc", "engine=nuts", f"max_depth={settings.max_depth}"),
+            f"stepsize={settings.step_size or 1}",
             *(f"metric={settings.metric}", "metric_file=metric.json", "output", _ALL_DIGITS),
             f"refresh={REFRESH * settings.thin if settings.progress else 0}",
         ]

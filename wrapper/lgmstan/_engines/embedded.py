@@ -18,7 +18,7 @@ from .._stan.data import Problem
 from .._stan.programs import program_source
 from .._system import cache_folder, written_atomically
 from .._types import Floats
-from .base import MAX_TREE_DEPTH, STATISTICS, Chains, NutsSettings
+from .base import STATISTICS, Chains, NutsSettings
 from .lean import lean_stan
 from .main_thread import may_run_stanli
 from .progress import REFRESH, sampling_bar
@@ -108,7 +108,9 @@ class EmbeddedProgram:
                     warmup=settings.warmup,
                     samples=settings.transitions,
                     delta=settings.target_accept,
-                    max_depth=MAX_TREE_DEPTH,
+                    max_depth=settings.max_depth,
+                    step_size=settings.step_size,
+                    adapt_engaged=settings.step_size is None,
                     inits=np.hstack(list(settings.starts.values())),
                     metric=settings.metric,
                     inv_metric=settings.inverse_metric,

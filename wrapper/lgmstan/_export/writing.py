@@ -15,7 +15,7 @@ from .._engines import on_main_thread
 from .._errors import InputError, require_choice
 from .._inference import Options
 from .._inference.modes import survey
-from .._inference.nuts import dispersed_starts
+from .._inference.sampler import dispersed_starts
 from .._model import Model, build_model
 from .._model.table import as_table
 from .._results.spreadsheet import safe_csv

@@ -45,6 +45,11 @@ class Precision:
     def _to_contrasts(self) -> Sparse:
         return adder(self.latent.law.contrast, self.latent.law.contrast_count)
 
+    @property
+    def cells(self) -> int:
+        """The size of the largest array that a factor needs for one θ."""
+        return max(self.order.cells, self.order.tail.size**2, self.products)
+
     def given(self, theta: Floats, data: Floats, jitter: float = 0.0) -> "Conditional":
         """`data` has the entries of AᵀWA for each row of θ. `jitter` adds to the diagonal, in
         proportion."""

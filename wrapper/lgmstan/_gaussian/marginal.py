@@ -80,7 +80,7 @@ class Strata:
         self.stratum, self.to_nodes = cells % strata, adder(cells // strata, loadings.shape[1])
         by_stratum = selection(observations.stratum, strata, observations.weight)
         self.entries = precision.of_rows @ by_stratum
-        self.cells = max(precision.order.cells, precision.order.tail.size**2, precision.products)
+        self.cells = precision.cells
 
     def scores(self, tau: Floats, sums: Floats) -> Floats:
         """AᵀW times combinations of the columns, from the same combinations of `sums`."""

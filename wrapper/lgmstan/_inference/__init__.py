@@ -10,6 +10,7 @@ from .neighbours import neighbour_error
 from .nuts import run_nuts
 from .prior import run_prior
 from .run import Options, Run
+from .stopping import further_draws
 
 _METHODS = {"nuts": run_nuts, "laplace": run_laplace, "gibbs": run_gibbs}
 
@@ -21,6 +22,12 @@ def infer(model: Model, options: Options, start: dict[str, float] | None = None)
         if options.prior_only:
             return run_prior(model, options)
         run = _METHODS[options.method](model, options, start or {})
+        # NUTS has gone on by itself. The others are cheap enough to start again.
+        while options.method != "nuts" and (
+            more := further_draws(run.posterior, run.convergence, options)
+        ):
+            options = replace(options, draws=options.draws + more)
+            run = _METHODS[options.method](model, options, start or {})
         return replace(
             run, record=replace(run.record, neighbour_error=neighbour_error(run.posterior))
         )

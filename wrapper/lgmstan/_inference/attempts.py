@@ -11,11 +11,12 @@ from .._engines import StanDensity
 from .._engines.base import METRIC_ADAPTS_FROM
 from .modes import Landscape
 from .run import Options
+from .stopping import shortfall
 
 # The last attempt may cost about this many row evaluations: seconds, not minutes.
 _PATIENCE = 5e8
 _MOST_THINNING = 25
-_AIMED_ESS, _FEW_DIVERGENCES = 0.4, 0.01  # as shares of the draws
+_AIMED_ESS, _FEW_DIVERGENCES = 0.4, 0.03  # as shares of the draws
 _NEAR_MISS = 5  # the ESS aimed at, over the one reached
 _PROBES = 60
 
@@ -26,7 +27,8 @@ class Attempt:
     target_accept: float
     thin: int = 1
     is_normal: bool = False  # the posterior, nearly
-    is_second: bool = False  # of the short attempts
+    is_trimmed: bool = False  # its trajectories, where they can be
+    is_second: bool = False  # of the short attempts, or later
     is_last: bool = False
 
     def with_choices(self, options: Options) -> "Attempt":
@@ -34,6 +36,7 @@ class Attempt:
             self,
             warmup=options.warmup or self.warmup,
             target_accept=options.target_accept or self.target_accept,
+            is_trimmed=self.is_trimmed and not options.warmup,
         )
 
 
@@ -41,9 +44,13 @@ _SHORT = Attempt(warmup=100, target_accept=0.8)
 # On a nearly normal posterior, longer steps give twice the effective draws for each gradient.
 # On a skewed one they diverge, or stick in the tails.
 _SHORT_AND_BOLD = Attempt(warmup=100, target_accept=0.6, is_normal=True)
-# In many dimensions small errors add up, so a given acceptance means safer steps.
-_SHORT_AND_WIDE, _MANY_DIMENSIONS = Attempt(warmup=100, target_accept=0.7), 100
+# In many dimensions small errors add up, so a given acceptance means safer steps. The chains then
+# pool their step sizes, so each needs less warm-up.
+_SHORT_AND_WIDE, _MANY_DIMENSIONS = Attempt(warmup=50, target_accept=0.7, is_trimmed=True), 100
+# Few nodes leave a range or a correlation a long tail, in which the field is nearly constant.
+_SHORT_AND_CAREFUL = Attempt(warmup=100, target_accept=0.95)
 _FULL = Attempt(warmup=1000, target_accept=0.95)
+_TINY_STEPS = 0.995
 
 
 def adaptation_of(warmup: int) -> str:
@@ -63,9 +70,17 @@ def first_attempt(
         return _FULL
     if len(basins) > 1:
         return _SHORT
-    if _is_nearly_normal(basins[0], rng):
+    space, is_normal = basins[0].space, _is_nearly_normal(basins[0], rng)
+    if space.size >= _MANY_DIMENSIONS:
+        return (
+            replace(_SHORT_AND_WIDE, target_accept=0.6, is_normal=True)
+            if is_normal
+            else _SHORT_AND_WIDE
+        )
+    if is_normal:
         return _SHORT_AND_BOLD
-    return _SHORT_AND_WIDE if basins[0].space.size >= _MANY_DIMENSIONS else _SHORT
+    has_tail = any(term.spec.model in ("ar1", "matern") for term in space.model.structured)
+    return _SHORT_AND_CAREFUL if has_tail and space.size > space.theta_axes.stop else _SHORT
 
 
 def _is_nearly_normal(landscape: Landscape[StanDensity], rng: np.random.Generator) -> bool:
@@ -76,13 +91,31 @@ def _is_nearly_normal(landscape: Landscape[StanDensity], rng: np.random.Generato
     return bool(np.isfinite(gaps).all() and gaps.var() < 0.2 + len(mode.point) / 50)
 
 
-def mendable(convergence: Convergence, options: Options) -> list[str]:
+def is_worth_extending(
+    attempt: Attempt, posterior: Posterior, convergence: Convergence, options: Options
+) -> bool:
+    """Or else another attempt will take its place."""
+    if attempt.is_last or options.warmup:
+        return True
+    is_slow = _thinning_wanted(posterior, convergence) > _NEAR_MISS
+    return not (convergence.divergences or (is_slow and attempt.warmup < _FULL.warmup))
+
+
+def _thinning_wanted(posterior: Posterior, convergence: Convergence) -> int:
+    return math.ceil(_AIMED_ESS * len(posterior) / max(convergence.ess, 1))
+
+
+def mendable(posterior: Posterior, convergence: Convergence, options: Options) -> list[str]:
     """The failures that another attempt might mend. Too few draws is not among them, and a
     given warm-up means one attempt."""
+    if options.warmup:
+        return []
+    if options.ess:
+        return [*convergence.failures(), *filter(None, [shortfall(posterior, options)])]
     r_hat = max(R_HAT_LIMIT, 1 + 20 / options.total)
     # A poor metric shows as inefficiency before it shows as anything worse.
     least_ess = min(2 * LEAST_ESS, options.total / 5)
-    return [] if options.warmup else convergence.failures(least_ess=least_ess, r_hat=r_hat)
+    return convergence.failures(least_ess=least_ess, r_hat=r_hat)
 
 
 def next_attempt(
@@ -92,16 +125,28 @@ def next_attempt(
     convergence: Convergence,
     options: Options,
 ) -> Attempt | None:
-    wanted = math.ceil(_AIMED_ESS * len(last) / max(convergence.ess, 1))
+    wanted = _thinning_wanted(last, convergence)
     if attempt.warmup < _FULL.warmup:
         # A near miss shows that the metric is good, which a long warm-up would hardly better.
         # Divergences need smaller steps: the same ones again would only be a second throw.
-        most = 0 if options.target_accept else _FEW_DIVERGENCES * len(last)
-        if attempt.is_second or convergence.divergences > most or wanted > _NEAR_MISS:
+        again = replace(attempt, warmup=_SHORT.warmup, is_trimmed=False, is_second=True)
+        may_shrink = not options.target_accept and attempt.target_accept < _TINY_STEPS
+        if (
+            convergence.divergences > may_shrink * _FEW_DIVERGENCES * len(last)
+            or wanted > _NEAR_MISS
+        ):
             return _FULL
         if convergence.divergences:
-            return replace(attempt, target_accept=0.95, thin=min(wanted, 3), is_second=True)
-        return replace(attempt, target_accept=0.85, thin=min(max(wanted, 2), 3), is_second=True)
+            accept = (
+                _FULL.target_accept if attempt.target_accept < _FULL.target_accept else _TINY_STEPS
+            )
+            return replace(again, target_accept=accept, thin=min(wanted * attempt.thin, 3))
+        accept = max(attempt.target_accept, 0.85)
+        return (
+            _FULL
+            if attempt.is_second
+            else replace(again, target_accept=accept, thin=min(max(wanted, 2), 3))
+        )
     if attempt.is_last:
         return None
     # Counted in steps and not in seconds, so that the seed alone decides the result.
@@ -113,5 +158,5 @@ def next_attempt(
         return None
     if convergence.divergences:
         # Smaller steps cost about twice as much, and a longer run would only meet more.
-        return Attempt(attempt.warmup, 0.995, min(thin // 2, 3), is_last=True)
+        return Attempt(attempt.warmup, _TINY_STEPS, min(thin // 2, wanted, 3), is_last=True)
     return replace(attempt, thin=min(thin, max(wanted, 3)), is_last=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from .._arguments import flag, number, whole
 from .._coordinates.coordinates import raw_size
-from .._draws.diagnostics import Convergence
+from .._draws.diagnostics import LEAST_ESS, Convergence
 from .._draws.posterior import Posterior
 from .._errors import InputError, require_choice
 from .._limits import CHAINS, STORED_DRAWS, WARMUP
@@ -32,6 +32,7 @@ class Options:
     progress: bool | None = None
     target_accept: float | None = None
     prior_only: bool = False
+    ess: int | None = None  # with this aim, `draws` is the least that a run makes
     cores: int = field(default_factory=usable_cores)  # never changes the draws
 
     def __post_init__(self) -> None:
@@ -44,6 +45,8 @@ class Options:
             "prior_only": flag(self.prior_only, "prior_only"),
         }
         CHAINS.check(self.chains)
+        if self.ess is not None:
+            checked["ess"] = whole(self.ess, "ess", LEAST_ESS)
         if self.warmup is not None:
             checked["warmup"] = whole(self.warmup, "warmup", 1)
             WARMUP.check(self.warmup)

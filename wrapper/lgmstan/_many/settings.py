@@ -44,6 +44,8 @@ class Settings:
     def described(self) -> dict[str, Any]:
         """All that decides the results, beside the data."""
         values = self.model | asdict(self.options)
+        if values["ess"] is None:  # as in checkpoints from before there was one
+            del values["ess"]
         return {name: value for name, value in values.items() if name not in _WITHOUT_EFFECT}
 
 

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from .._draws.statistics import estimates
 from .._inference import Run
 from .._latent import Smooth
-from .._types import Floats
 from .._model import Model, Term
 from .._results.tables import find_term
+from .._types import Floats
 from . import intervals, style
 from .thinning import thinned
 

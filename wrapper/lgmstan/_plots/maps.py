@@ -58,14 +58,21 @@ def map_figure(run: Run, name: str | None, where: Any, show: str, above: float |
     require_choice("figure to show", show, ("mean", "sd"))
     if above is not None and show != "mean":
         raise InputError("A map shows one thing. Pass show= or above=, not both.")
-    shown = _Shown(show if above is None else "p_above", None if above is None else number(above, "above"))
-    term, few = _spatial_term(run.posterior.model, name), thinned(run.posterior, least=_DRAWS, most=_DRAWS)
+    shown = _Shown(
+        show if above is None else "p_above", None if above is None else number(above, "above")
+    )
+    term, few = (
+        _spatial_term(run.posterior.model, name),
+        thinned(run.posterior, least=_DRAWS, most=_DRAWS),
+    )
     field = innermost(term.structure)
     if not isinstance(field, Matern):
         return _regions(few, term, where, shown)
     if field.places.shape[1] != 2:
         raise InputError(f"A map needs two coordinates. For {term.name!r}, use plot('effects').")
-    return _field(few, term, field, shown) if where is None else _prediction(few, field, where, shown)
+    return (
+        _field(few, term, field, shown) if where is None else _prediction(few, field, where, shown)
+    )
 
 
 def _spatial_term(model: Model, name: str | None) -> Term:
@@ -93,19 +100,27 @@ def _figure(copies: pd.DataFrame, colors: ScalarMappable, label: str) -> tuple[F
 
 def _regions(posterior: Posterior, term: Term, where: Any, shown: _Shown) -> Figure:
     if not is_map(where) or term.order > 1 or term.levels is None:
-        raise InputError(f"A map of {term.name!r} needs its regions' polygons: pass where=a GeoDataFrame.")
+        raise InputError(
+            f"A map of {term.name!r} needs its regions' polygons: pass where=a GeoDataFrame."
+        )
     column, copies = term.spec.groups[0], _copies(term)
     shapes, own = regions_of(where, column), innermost(term.structure)
     levels = type(term.levels)(own.labels) if own else term.levels
     labels = shapes.index.to_frame(index=False, name=column)
-    if isinstance(shapes.index, pd.RangeIndex) and levels.labels == tuple(range(1, len(shapes) + 1)):
+    if isinstance(shapes.index, pd.RangeIndex) and levels.labels == tuple(
+        range(1, len(shapes) + 1)
+    ):
         labels += 1 - shapes.index.start  # rows that are only counted off
     region = levels.encode(labels, column)[0]
     if (region >= len(levels)).all():
-        raise InputError(f"No polygon is labelled as a region of {term.name!r}. Give it the column {column!r}.")
+        raise InputError(
+            f"No polygon is labelled as a region of {term.name!r}. Give it the column {column!r}."
+        )
     values = shown.of(posterior.effects(term)[:, 0]).reshape(-1, len(levels))[copies.index]
     colors = shown.colors(values, is_effect=True)
-    figure, panels = _figure(copies, colors, shown.label(f"{style.shortened(term.name, 20)}'s effect"))
+    figure, panels = _figure(
+        copies, colors, shown.label(f"{style.shortened(term.name, 20)}'s effect")
+    )
     for axes, panel in zip(panels, values, strict=True):
         faces = colors.to_rgba(np.append(panel, np.nan)[np.minimum(region, len(levels))])
         shapes.plot(ax=axes, color=faces, edgecolor=style.GREY, linewidth=0.3)
@@ -123,7 +138,9 @@ def _unwrapped(field: Matern, places: Floats) -> Floats:
 def _frame(axes: Axes, field: Matern) -> None:
     sites = _unwrapped(field, field.places)
     axes.plot(*sites.T, ".", color=style.INK, ms=min(3, 60 / np.sqrt(len(sites))), mew=0)
-    axes.set_aspect(1 / max(np.cos(np.radians(sites[:, 1].mean())), 0.1) if field.sites.on_sphere else 1)
+    axes.set_aspect(
+        1 / max(np.cos(np.radians(sites[:, 1].mean())), 0.1) if field.sites.on_sphere else 1
+    )
     for setter, name in zip((axes.set_xlabel, axes.set_ylabel), field.index.names, strict=True):
         setter(style.shortened(name), **style.LABEL)
     axes.locator_params(nbins=4)
@@ -137,11 +154,15 @@ def _field(posterior: Posterior, term: Term, field: Matern, shown: _Shown) -> Fi
     theta = posterior.model.term_theta(term, posterior.parameters.theta)
     known = posterior.effects(term).reshape(len(posterior), -1, len(field))
     rng = generator(posterior.seed, Stream.NEW_GROUPS)
-    values = np.array([shown.of(field.draw_unseen(grid, theta, known[:, at], rng)) for at in copies.index])
+    values = np.array(
+        [shown.of(field.draw_unseen(grid, theta, known[:, at], rng)) for at in copies.index]
+    )
     colors = shown.colors(values, is_effect=True)
     figure, panels = _figure(copies, colors, shown.label("the field"))
     for axes, panel in zip(panels, values, strict=True):
-        axes.pcolormesh(east, north, panel.reshape(_SIDE, _SIDE), norm=colors.norm, cmap=colors.cmap)
+        axes.pcolormesh(
+            east, north, panel.reshape(_SIDE, _SIDE), norm=colors.norm, cmap=colors.cmap
+        )
         _frame(axes, field)
     return figure
 
@@ -149,7 +170,9 @@ def _field(posterior: Posterior, term: Term, field: Matern, shown: _Shown) -> Fi
 def _prediction(posterior: Posterior, field: Matern, where: Any, shown: _Shown) -> Figure:
     table, layout = as_table(where), Layout.of(None, above=shown.above)
     terms = posterior.model.structured
-    found = prediction_table(posterior, table, terms, layout, kind="mean", parameter=None, seed=None)
+    found = prediction_table(
+        posterior, table, terms, layout, kind="mean", parameter=None, seed=None
+    )
     values, is_known = found[shown.column].to_numpy(), found["mean"].notna().to_numpy()
     columns = [name for part in field.sites.inputs for name in part.columns]
     places = _unwrapped(field, field.sites.read(select(table, columns)[is_known]))
@@ -163,6 +186,8 @@ def _prediction(posterior: Posterior, field: Matern, where: Any, shown: _Shown) 
         cells[row, column] = values[is_known]
         axes.pcolormesh(east, north, cells, norm=colors.norm, cmap=colors.cmap)
     else:
-        axes.scatter(*places.T, c=colors.to_rgba(values[is_known]), s=min(60, 6e4 / len(places)), lw=0)
+        axes.scatter(
+            *places.T, c=colors.to_rgba(values[is_known]), s=min(60, 6e4 / len(places)), lw=0
+        )
     _frame(axes, field)
     return figure

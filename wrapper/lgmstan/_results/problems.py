@@ -7,6 +7,7 @@ from typing import Any
 from .._errors import ConvergenceWarning, DataWarning, PriorConflictWarning
 from .._inference import Run
 from .._inference.neighbours import TOLERABLE_ERROR
+from .._inference.stopping import shortfall
 from .._sensitivity import prior_conflicts
 from .basis_size import small_bases
 
@@ -19,8 +20,13 @@ def problems_of(run: Run) -> list[Warning]:
         return []
     doubt = run.convergence.warning(run.options.method, run.record.rival)
     conflicts = map(PriorConflictWarning, prior_conflicts(run.posterior))
-    doubts = map(ConvergenceWarning, filter(None, [doubt, _few_neighbours(run)]))
+    doubts = map(ConvergenceWarning, filter(None, [doubt or _short(run), _few_neighbours(run)]))
     return [*doubts, *conflicts, *map(DataWarning, small_bases(run.posterior))]
+
+
+def _short(run: Run) -> str | None:
+    missed = shortfall(run.posterior, run.options)
+    return missed and f"The run stopped at its cap: {missed}. For more, set draws= too."
 
 
 def _few_neighbours(run: Run) -> str | None:
