@@ -14,6 +14,8 @@ data {
 transformed data {
   #include predictor/transformed_data.stan
   vector[N] failures = trials - y;
+  vector[N] above_half = y - 0.5 * trials;
+  int are_trials_few = sum(trials) < 1e8;
   // Apart from the logit's, each tail costs time, and a single trial needs only one of the two.
   int N_tailed = link == 1 ? 0 : N;
   array[N_tailed] int has_success;
@@ -35,7 +37,12 @@ transformed parameters {
 }
 model {
   #include predictor/model.stan
-  if (link == 1) {
+  if (link == 1 && are_trials_few) {
+    // log1p_exp in half the time. Rounding costs each trial 1e-16 of log density.
+    vector[N] magnitude = abs(eta);
+    target += dot_product(above_half, eta) - 0.5 * dot_product(trials, magnitude)
+              - dot_product(trials, log(1 + exp(-magnitude)));
+  } else if (link == 1) {
     target += dot_product(y, eta) - dot_product(trials, log1p_exp(eta));
   } else {
     if (N_success > 0) {

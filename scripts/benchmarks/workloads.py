@@ -142,7 +142,7 @@ def poisson_map(regions: int) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 
 def gaussian_sites(sites: int) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """A sum of waves whose spectrum is that of a Matérn field, with a tenth of the side as range."""
+    """A sum of waves whose spectrum is that of a Matérn field, of range a tenth of the side."""
     rng = np.random.default_rng(1)
     waves = rng.standard_normal((500, 2)) * 10 * np.sqrt(8 / rng.chisquare(2, (500, 1)))
     phases, places = rng.uniform(0, 2 * np.pi, 500), rng.uniform(size=(sites, 2))

@@ -20,6 +20,7 @@ from .scenarios import SCENARIOS
     default=Plan.draws,
     help="For each of 4 chains. fmrisurv takes half as many.",
 )
+@click.option("--ess", type=click.IntRange(400), help="Go on from those draws to this ESS.")
 @click.option("--seed", type=click.IntRange(0), default=Plan.seed)
 @click.option("--workers", type=click.IntRange(1), help="By default, one for each core.")
 @click.option(

@@ -25,12 +25,12 @@ class Checks:
 
 
 def fit(
-    arguments: dict[str, Any], columns: Columns, draws: int, seed: int
+    arguments: dict[str, Any], columns: Columns, draws: int, seed: int, ess: int | None = None
 ) -> tuple[Values, Checks]:
     table = pd.DataFrame(columns)
     model = build_model(read_spec(arguments, table), table)
     options = Options(
-        arguments["method"], "embedded", CHAINS, draws, seed=seed, progress=False, cores=1
+        arguments["method"], "embedded", CHAINS, draws, seed=seed, ess=ess, progress=False, cores=1
     )
     run = infer(model, options)
     values = {term.name: run.posterior.effects(term) for term in model.terms}

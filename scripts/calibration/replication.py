@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .fitting import CHAINS, Checks, fit
+from .fitting import Checks, fit
 from .simulation import Scenario
 from .values import LOG_LIKELIHOOD, Floats, Values
 
@@ -21,12 +21,14 @@ class Replication:
     cpu_seconds: float
 
 
-def replicate(scenario: Scenario, seed: int, number: int, draws: int) -> Replication:
+def replicate(
+    scenario: Scenario, seed: int, number: int, draws: int, ess: int | None = None
+) -> Replication:
     started = time.process_time()
     rng = np.random.default_rng([seed, zlib.crc32(scenario.name.encode()), number])
     truth, columns = scenario.simulate(rng)
-    posterior, checks = fit(scenario.arguments(), columns, draws, int(rng.integers(2**31)))
-    total = CHAINS * draws
+    posterior, checks = fit(scenario.arguments(), columns, draws, int(rng.integers(2**31)), ess)
+    total = len(next(iter(posterior.values())))
     kept = np.linspace(0, total - 1, KEPT_DRAWS).astype(int)
     ranks, covered, drawn = {}, {}, _scalars(posterior)
     for name, true in _scalars(truth).items():

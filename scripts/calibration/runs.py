@@ -22,6 +22,7 @@ class Plan:
     replications: int = 200
     draws: int = 1000
     seed: int = 1
+    ess: int | None = None
 
 
 def run_all(
@@ -61,7 +62,7 @@ def _cached(scenario: Scenario, plan: Plan, pool: Workers, folder: Path) -> list
 def _replicate(scenario: Scenario, plan: Plan, number: int) -> Replication:
     try:
         with using_cores(1):
-            return replicate(scenario, plan.seed, number, plan.draws)
+            return replicate(scenario, plan.seed, number, plan.draws, plan.ess)
     except Exception as error:
         error.add_note(f"In replication {number} of {scenario.name!r}, with {plan}.")
         raise

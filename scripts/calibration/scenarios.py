@@ -60,6 +60,7 @@ _ALL = (
     Scenario("tstrata, slopes", 20, Student(), Slopes(4)),
     Scenario("poisson", 10, Poisson()),
     Scenario("poisson, iid", 10, Poisson(), Iid(4)),
+    Scenario("poisson, many groups", 400, Poisson(), Iid(100)),  # which quadrature integrates out
     Scenario("poisson, slopes", 20, Poisson(), Slopes(4)),
     Scenario("poisson, iid constr", 12, Poisson(), Iid(4, constr=True)),
     Scenario("poisson, iidkd constr", 16, Poisson(), Iidkd(4, constr=True)),

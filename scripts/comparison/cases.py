@@ -93,6 +93,7 @@ FITS: dict[str, Callable[[], Call]] = {
     "lognormalsurv": partial(_reference, "lung_lognormal", priors="scaled"),
     "lognormalsurv/windows": partial(_reference, "fmrisurv", family="lognormalsurv", hyper={}),
     "nbinomial": partial(_reference, "quine"),
+    "nearly_normal": partial(_packaged, "geepack", "ohio", "resp ~ age + (1 | id)", "binomial"),
     "ordinal": partial(_packaged, *_WINE, "ordinal"),
     "ordinal/probit": partial(_packaged, *_WINE, "ordinal", link="probit"),
     "ordinal/cloglog": partial(_packaged, *_WINE, "ordinal", link="cloglog"),
@@ -112,6 +113,8 @@ def program_of(case: str) -> str:
 
 def route_of(case: str) -> str:
     """A special program is named after its family and its route, as in gaussian_pooled."""
+    if case == "nearly_normal":
+        return "quadrature"
     family, _, route = program_of(case).partition("_")
     return route if route and family in ("gaussian", "fmrisurv") else "rows"
 

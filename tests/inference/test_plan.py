@@ -106,10 +106,22 @@ def test_the_pooled_route_agrees_with_the_general_one():
     assert_one_law(*(draws_by(model, "nuts", route) for route in ("pooled", "rows")))
 
 
+@pytest.mark.parametrize("family", ["poisson", "binomial", "nbinomial"])
+def test_quadrature_agrees_with_sampling_the_groups(family):
+    rng, group = np.random.default_rng(1), np.arange(900) % 150
+    table = pd.DataFrame({"g": group, "x": rng.normal(size=900)})
+    eta = 1 + 0.3 * table.x.to_numpy() + rng.normal(0, 0.7, 150)[group]
+    spec = Spec(f"{response_of(family)} ~ x + (1 | g)", family, priors="scaled")
+    model = build_model(spec, table.assign(**respond(rng, family, eta)))
+    assert planned(model).route == "quadrature"
+    for method in ("nuts", "laplace"):
+        assert_one_law(draws_by(model, method, "quadrature"), draws_by(model, "nuts", "rows"))
+
+
 def test_the_random_models_meet_every_other_route():
     models = list(map(random_model, range(7)))
     for method in ("nuts", "laplace"):
-        for route in set(ROUTES[method]) - {"pooled"}:
+        for route in set(ROUTES[method]) - {"pooled", "quadrature"}:
             assert any(applies(model, method, route) for model in models), route
 
 

@@ -41,7 +41,8 @@ def read_points(column: pd.Series) -> tuple[Floats, str]:
     found = [_POINT.match(str(cell)) for cell in column]
     try:
         (system,) = {match[1] or "" for match in found}  # type: ignore[index]
-        values = np.array([match[2].split() for match in found], dtype=float)  # type: ignore[index]
+        cells = [match[2].split() for match in found]  # type: ignore[index]
+        values = np.array(cells, dtype=float)
     except (TypeError, ValueError):
         values = np.empty((0, 0))
     if not (values.size and np.isfinite(values).all() and values.shape[1] <= 3):

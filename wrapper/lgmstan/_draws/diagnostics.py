@@ -10,8 +10,9 @@ from .posterior import Posterior
 from .statistics import slowest
 
 R_HAT_LIMIT = 1.01
-# Among thousands of effects some pass 1.01 by chance, so theirs count from here.
-_EFFECT_R_HAT_LIMIT = 1.02
+# Among thousands of effects some pass 1.01 by chance, and by more the fewer the draws. So theirs
+# count from 1 + 80 / draws, within these bounds.
+_EFFECT_R_HAT_LIMITS = 1.02, 1.05
 LEAST_ESS = 400
 PARETO_K_LIMIT = 0.7
 _LEAST_BFMI = 0.2
@@ -96,7 +97,8 @@ def check_chains(posterior: Posterior) -> Convergence:
     bulk, tail, r_hat = np.vstack(checks).T
     # Only a whole number can rightly stay put. Anything else that does is stuck.
     r_hat = np.where(np.isnan(r_hat), np.where(np.equal(names, "nu0"), 1.0, np.inf), r_hat)
-    r_hat[len(summary) :][r_hat[len(summary) :] <= _EFFECT_R_HAT_LIMIT] = 1.0
+    by_chance = np.clip(1 + 80 / len(posterior), *_EFFECT_R_HAT_LIMITS)
+    r_hat[len(summary) :][r_hat[len(summary) :] <= by_chance] = 1.0
     statistics = posterior.statistics
     return Convergence(
         r_hat=float(r_hat.max()),

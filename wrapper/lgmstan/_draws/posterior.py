@@ -12,6 +12,8 @@ from .._families.cox import Cox
 from .._gaussian.effects import draw_effects
 from .._limits import STORED_DRAWS
 from .._model import Model, Parameters, Term
+from .._quadrature import Groups, draw_by_rejection
+from .._stan.condense import merged_rows
 from .._threads import chunks
 from .._types import Floats
 from .quantities import Quantity, hierarchical_quantities, natural_quantities
@@ -107,7 +109,13 @@ class Posterior:
     def _drawn_back(self) -> dict[str, Floats]:
         missing = (term for term in self.model.terms if term.name not in self.parameters.effects)
         STORED_DRAWS.check(len(self) * sum(term.size for term in missing))
-        return draw_effects(self.model, self.parameters, generator(self.seed, Stream.EFFECTS))
+        model, known, rng = self.model, self.parameters, generator(self.seed, Stream.EFFECTS)
+        if model.family.is_conjugate:
+            return draw_effects(model, known, rng)
+        groups = Groups(
+            model, *merged_rows(model), known.beta.mean(axis=0), known.theta.mean(axis=0)
+        )
+        return {model.terms[0].name: draw_by_rejection(groups, known, rng)[:, None]}
 
     @cached_property
     def quantities(self) -> list[Quantity]:

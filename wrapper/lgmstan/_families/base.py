@@ -83,6 +83,7 @@ class Family(ABC):
     is_count: ClassVar[bool] = False  # whole numbers, whose mean is in proportion to the weight
     is_ordinal: ClassVar[bool] = False
     is_additive: ClassVar[bool] = False  # rows with one η add up: responses, and weights
+    is_log_concave: ClassVar[bool] = False  # in one η, with rows and θ that broadcast freely
     levels_off: ClassVar[bool] = False  # the likelihood tends to a constant as η → -∞
     has_noise_floor: ClassVar[bool] = False  # `mean` is a signal, which responses overestimate
     mean_needs_weight: ClassVar[bool] = False
@@ -225,6 +226,10 @@ class Family(ABC):
     @abstractmethod
     def log_likelihood(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         """Row by row, with every constant."""
+
+    def log_kernel(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
+        """The same, but for terms in the data alone."""
+        return self.log_likelihood(observations, eta, theta)
 
     def total_log_likelihood(
         self, observations: Observations, eta: Floats, theta: Floats

@@ -23,7 +23,7 @@ class Binomial(Family):
     link: ProbabilityLink
     weight_arguments = ("trials", "weights", "scale")
     is_count = True
-    is_additive = True
+    is_additive = is_log_concave = True
     largest_total = 4e15
 
     def __init__(self, link: str = "logit") -> None:
@@ -70,6 +70,12 @@ class Binomial(Family):
         y, trials = observations.y, observations.weight
         ways = -np.log1p(trials) - special.betaln(y + 1, trials - y + 1)
         return ways + y * self.link.log_success(eta) + (trials - y) * self.link.log_failure(eta)
+
+    def log_kernel(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
+        y, trials = observations.y, observations.weight
+        if self.link is PROBABILITY_LINKS["logit"]:
+            return y * eta - trials * (np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta))))
+        return y * self.link.log_success(eta) + (trials - y) * self.link.log_failure(eta)
 
     def variance(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         return observations.weight * np.exp(self.link.log_success(eta) + self.link.log_failure(eta))

@@ -22,6 +22,7 @@ _SIZE = HyperSpec("size", LOG, PcMgamma(7), math.log(10), PcMgamma(1), PcMgamma(
 
 class NegativeBinomial(CountFamily):
     name = "nbinomial"
+    is_log_concave = True
     optional: ClassVar[dict[str, Transform]] = {"size": LOG}
     shared_programs = ("counts",)
     flat_tails = ("size",)

@@ -10,13 +10,19 @@ from .counts import CountFamily, poisson_draws
 
 class Poisson(CountFamily):
     name = "poisson"
-    is_additive = True
+    is_additive = is_log_concave = True
     largest_total = 1e20
 
     def log_likelihood(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         log_mean = eta + np.log(observations.weight)
         y = observations.y
         return y * log_mean - np.exp(log_mean) - special.gammaln(y + 1)
+
+    def log_kernel(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
+        # Measured from each count's own log, large ones keep their digits.
+        counts = np.maximum(observations.y, 1)
+        excess = eta - np.log(counts / observations.weight)
+        return observations.y * excess - counts * (np.exp(excess) - 1)
 
     def variance(self, observations: Observations, eta: Floats, theta: Floats) -> Floats:
         return self.expected(observations, eta, theta)

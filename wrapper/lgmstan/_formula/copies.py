@@ -5,8 +5,8 @@ from typing import Any
 
 from .._arguments import settings
 from .._errors import InputError, require_choice
-from .syntax import column_name, literal
-from .tokens import Token
+from .syntax import literal
+from .tokens import Token, column_name
 
 COPY_ARGUMENTS = ("group", "group_model", "control.group", "replicate")
 GROUP_MODELS = ("exchangeable", "ar1", "rw1", "iid")  # the first is R-INLA's default

@@ -47,7 +47,7 @@ _SHORT_AND_BOLD = Attempt(warmup=100, target_accept=0.6, is_normal=True)
 # In many dimensions small errors add up, so a given acceptance means safer steps. The chains then
 # pool their step sizes, so each needs less warm-up.
 _SHORT_AND_WIDE, _MANY_DIMENSIONS = Attempt(warmup=50, target_accept=0.7, is_trimmed=True), 100
-# Few nodes leave a range or a correlation a long tail, in which the field is nearly constant.
+# Few nodes leave a long tail to a range, a correlation, or the ends of a curve.
 _SHORT_AND_CAREFUL = Attempt(warmup=100, target_accept=0.95)
 _FULL = Attempt(warmup=1000, target_accept=0.95)
 _TINY_STEPS = 0.995
@@ -79,7 +79,9 @@ def first_attempt(
         )
     if is_normal:
         return _SHORT_AND_BOLD
-    has_tail = any(term.spec.model in ("ar1", "matern") for term in space.model.structured)
+    has_tail = any(
+        term.spec.model in ("ar1", "matern", "smooth") for term in space.model.structured
+    )
     return _SHORT_AND_CAREFUL if has_tail and space.size > space.theta_axes.stop else _SHORT
 
 
@@ -88,7 +90,7 @@ def _is_nearly_normal(landscape: Landscape[StanDensity], rng: np.random.Generato
     mode = landscape.modes[0]
     standard = rng.standard_normal((_PROBES, len(mode.point)))
     gaps = landscape.density.values(mode.spread(standard)) + (standard**2).sum(axis=1) / 2
-    return bool(np.isfinite(gaps).all() and gaps.var() < 0.2 + len(mode.point) / 50)
+    return bool((np.abs(gaps) < 1e100).all() and gaps.var() < 0.2 + len(mode.point) / 50)
 
 
 def is_worth_extending(
@@ -141,6 +143,10 @@ def next_attempt(
                 _FULL.target_accept if attempt.target_accept < _FULL.target_accept else _TINY_STEPS
             )
             return replace(again, target_accept=accept, thin=min(wanted * attempt.thin, 3))
+        if attempt.is_trimmed:  # whole trajectories are about twice as long
+            return replace(
+                again, target_accept=0.8, thin=min(max(wanted - 2, 1), 3), is_second=False
+            )
         accept = max(attempt.target_accept, 0.85)
         return (
             _FULL

@@ -14,7 +14,7 @@ from .._model import Model
 from .importance import Proposal, Weighted, resampled
 from .marginal import MarginalDensity
 from .modes import Landscape, Mode
-from .plan import Planner
+from .plan import Plan, Planner
 from .prior import run_exact
 from .run import Options, Record, Run
 
@@ -27,14 +27,21 @@ def run_laplace(model: Model, options: Options, start: dict[str, float]) -> Run:
         choose_engine(options.engine)  # no sampler runs, but asking for a missing one is an error
     if not raw_size(model):
         return run_exact(model, options)
-    plan = next(Planner(model, "laplace", start).plans())
-    landscape, density = plan.landscape, plan.landscape.density
+    runs = (_follow(plan, options) for plan in Planner(model, "laplace", start).plans())
+    return next(filter(None, runs))
+
+
+def _follow(plan: Plan, options: Options) -> Run | None:
+    """None if the draws show that the plan's density was not accurate."""
+    model, landscape, density = plan.landscape.model, plan.landscape, plan.landscape.density
     if isinstance(density, StanDensity) and options.engine != "auto":
         choose_engine(options.engine)
     count = max(int(options.total / plan.sharing), min(options.total, 100))
     rng = generator(options.seed, Stream.SAMPLER)
     sample, worth = _weighted_sample(landscape, count, rng)
     chosen = resampled(sample.weights, options.total, rng)
+    if not landscape.space.holds(sample.points[chosen]):
+        return None
     # Repeats cost a little more than the weights alone do.
     effective = float(min(worth, len(chosen) ** 2 / np.sum(np.bincount(chosen) ** 2)))
     if isinstance(density, MarginalDensity):

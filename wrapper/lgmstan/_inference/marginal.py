@@ -44,6 +44,9 @@ class MarginalSpace(Space):
         theta = self.theta(points)
         return Parameters(self.marginal.draw_beta(self.given(theta), rng), theta)
 
+    def holds(self, points: Floats) -> bool:
+        return True
+
     def with_coefficients(self) -> Density:
         return _Profile(self)
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._coordinates.coordinates import raw_size
+from .._coordinates.coordinates import global_size, raw_size
 from .._coordinates.pilot import REACHES, Pilot, without_effects
 from .._engines import StanDensity
 from .._errors import EngineError
@@ -27,6 +27,7 @@ from .marginal import MarginalDensity, MarginalSpace
 from .modes import Landscape, find_modes, survey
 from .plain_density import PlainDensity
 from .pooled import without_funnel
+from .quadrature import by_quadrature
 from .series import by_series
 from .skew import unskewed
 from .space import CrossedSpace, Space
@@ -34,8 +35,8 @@ from .surface import Surface
 from .variances import Variances
 
 ROUTES = {
-    "nuts": ("interpolated", "marginal", "pooled", "series", "crossed", "rows"),
-    "laplace": ("plain", "interpolated", "factored", "crossed", "rows"),
+    "nuts": ("interpolated", "marginal", "pooled", "series", "quadrature", "crossed", "rows"),
+    "laplace": ("plain", "interpolated", "factored", "quadrature", "crossed", "rows"),
     "gibbs": ("marginal", "rows"),  # only to learn of modes that the sweeps miss
 }
 
@@ -53,6 +54,9 @@ _MOST_ROUNDING = 1e-4  # of the log density, in a field's factor
 _WORK_BY_FIELDS, _WORK_FOR_EACH_DRAW, _MOST_WORK = (3e4, 1e5, 1e6), 1e5, 5e7
 _WORK_OF_A_NODE = 30  # for each draw, where a field is sampled
 _MOST_SHARING = 6  # draws of importance sampling that may share one θ, and so one factor
+
+_MANY_GROUPS = 100  # with fewer, sampling them is quick and θ is seldom near normal
+_MOST_BY_QUADRATURE = 8  # coefficients and θ; the centres needed grow as their cube
 
 _MANY_ROWS = 3000  # with fewer, gaussian.stan's passes over them cost little
 _ROWS_WORTH_CONDENSING = 1000  # from here, sufficient statistics beat NumPy's passes
@@ -174,6 +178,22 @@ class Planner:
             if basins := by_series(plan.basins):
                 yield replace(plan, basins=basins)
 
+    def _quadrature(self) -> Iterator[Plan]:
+        model, family, size = self.model, self.model.family, global_size(self.model)
+        if not (family.is_log_concave and len(family.predictors) == len(model.terms) == 1 and size):
+            return
+        (term,) = model.terms
+        is_plain = term.order == 1 and not (term.structure or term.spec.constrained)
+        pays = term.units >= _MANY_GROUPS and size <= _MOST_BY_QUADRATURE
+        for found in (
+            by_quadrature(model, self.start) if is_plain and (pays or self.is_forced) else ()
+        ):
+            if self.method != "nuts":
+                yield Plan("quadrature", found, [])
+                continue
+            landscape = Landscape(found.space, StanDensity(found.space.problem()), found.modes)
+            yield Plan("quadrature", landscape, [landscape])
+
     @property
     def _has_products(self) -> bool:
         model, term = self.model, self.model.integrated
@@ -191,7 +211,8 @@ class Planner:
 
     def _rows(self) -> Iterator[Plan]:
         yield self._plan("rows", self._by_rows)
-        for self._pilot.reach in REACHES[1:]:  # a Matérn field's range has left its series behind
+        for reach in REACHES[1:]:  # a Matérn field's range has left its series behind
+            self._pilot = Pilot(self.model, reach)
             yield self._plan("rows", survey(self._pilot, self.start))
         raise EngineError("The range of a Matérn field is too ill-determined. Give it a prior.")
 

@@ -18,8 +18,8 @@ _DISPERSION = 2.0
 
 # On a standard normal law NUTS turns after a time of π, and on average runs half as long again.
 # Draws are about independent after the time below: docs/sampling.md#short-trajectories.
-_LONG_ENOUGH = 2.4
-_USUAL_STEP = 1.75  # times the fourth root of the dimension (Beskos et al. 2013)
+_LONG_ENOUGH = 2.1
+_USUAL_STEP = 2.3  # over the fourth root of the dimension (Beskos et al. 2013)
 _TRIAL_DRAWS, _MOST_CORRELATION = 20, 0.6
 
 

@@ -33,7 +33,7 @@ def structure_of(
     )
     if spec.copies.columns:
         return Copied(spec, table, (kind or Units)(spec, table, graph))
-    return kind and kind(spec, table, graph)
+    return kind(spec, table, graph) if kind else None
 
 
 def widened(structure: Structure | None) -> Structure:

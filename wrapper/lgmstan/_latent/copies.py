@@ -164,7 +164,7 @@ class Copied(Structure):
         return sparse.csr_array(sparse.kron(outer, self.inner.root(self.own(theta)), "csr"))
 
     @cached_property
-    def flat(self) -> list[Flat]:  # type: ignore[override]
+    def flat(self) -> list[Flat]:
         own = self.inner.flat
         flat = [
             replace(one, values=np.kron(np.eye(1, self.count, copy)[0], one.values))

@@ -135,14 +135,18 @@ def _unwrapped(field: Matern, places: Floats) -> Floats:
     return np.column_stack([places[:, 0] % 360, places[:, 1]])
 
 
+def _paint(axes: Axes, east: Floats, north: Floats, cells: Floats, colors: ScalarMappable) -> None:
+    axes.pcolormesh(east, north, cells, cmap=colors.cmap).set_norm(colors.norm)
+
+
 def _frame(axes: Axes, field: Matern) -> None:
     sites = _unwrapped(field, field.places)
     axes.plot(*sites.T, ".", color=style.INK, ms=min(3, 60 / np.sqrt(len(sites))), mew=0)
     axes.set_aspect(
         1 / max(np.cos(np.radians(sites[:, 1].mean())), 0.1) if field.sites.on_sphere else 1
     )
-    for setter, name in zip((axes.set_xlabel, axes.set_ylabel), field.index.names, strict=True):
-        setter(style.shortened(name), **style.LABEL)
+    axes.set_xlabel(style.shortened(field.index.names[0]), **style.LABEL)
+    axes.set_ylabel(style.shortened(field.index.names[1]), **style.LABEL)
     axes.locator_params(nbins=4)
 
 
@@ -160,9 +164,7 @@ def _field(posterior: Posterior, term: Term, field: Matern, shown: _Shown) -> Fi
     colors = shown.colors(values, is_effect=True)
     figure, panels = _figure(copies, colors, shown.label("the field"))
     for axes, panel in zip(panels, values, strict=True):
-        axes.pcolormesh(
-            east, north, panel.reshape(_SIDE, _SIDE), norm=colors.norm, cmap=colors.cmap
-        )
+        _paint(axes, east, north, panel.reshape(_SIDE, _SIDE), colors)
         _frame(axes, field)
     return figure
 
@@ -184,10 +186,9 @@ def _prediction(posterior: Posterior, field: Matern, where: Any, shown: _Shown) 
     if len(east) * len(north) <= 10 * len(places):  # a grid, perhaps cut to a border
         cells = np.full((len(north), len(east)), np.nan)
         cells[row, column] = values[is_known]
-        axes.pcolormesh(east, north, cells, norm=colors.norm, cmap=colors.cmap)
+        _paint(axes, east, north, cells, colors)
     else:
-        axes.scatter(
-            *places.T, c=colors.to_rgba(values[is_known]), s=min(60, 6e4 / len(places)), lw=0
-        )
+        size = min(60, 6e4 / len(places))
+        axes.scatter(places[:, 0], places[:, 1], size, colors.to_rgba(values[is_known]), lw=0)
     _frame(axes, field)
     return figure

@@ -71,15 +71,15 @@ def _leaves_a_pattern(
         model.family.split(v)[block] for v in (weights, residuals, loading)
     )
     finer = Splines(smooth.places, _FINER * len(smooth), cyclic=smooth.splines.cyclic)
-    gains, ranks = [], []
+    gains, ranks = list[float](), list[int]()
     for splines in (smooth.splines, finer):
         basis = splines.matrix(smooth.places).T.multiply(loading).tocsr()
         score = basis @ (weights * residuals)
         step, _, rank, _ = np.linalg.lstsq((basis.multiply(weights) @ basis.T).toarray(), score)
-        gains, ranks = [*gains, score @ step], [*ranks, rank]
+        gains, ranks = [*gains, score @ step], [*ranks, int(rank)]
     added, left = ranks[1] - ranks[0], np.count_nonzero(loading) - ranks[1]
     noise = weights @ (residuals**2 * (loading != 0)) - gains[1]
-    if min(added, left) < 1 or noise <= 0:
+    if added < 1 or left < 1 or noise <= 0:
         return False
     ratio = (gains[1] - gains[0]) / added / (noise / left)
     return bool(ratio > _LEAST_RATIO and special.fdtrc(added, left, ratio) < _LEVEL)

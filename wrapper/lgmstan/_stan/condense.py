@@ -38,6 +38,12 @@ def condense(model: Model, *, merge_units: bool) -> Condensed:
     return Condensed(rows, observations, copies)
 
 
+def merged_rows(model: Model) -> tuple[Rows, Observations]:
+    """Those with one η as one, where the family lets them add up."""
+    whole = model.rows, model.observations
+    return _add_equal_rows(*whole) if model.family.is_additive else whole
+
+
 def _cells(rows: Rows, keys: list[Floats]) -> tuple[Ints, Ints]:
     """Numbers the rows, alike where they share every η and key. And the first with each number."""
     by_block = distinct_rows([rows.offset, *rows.design.T], rows.terms).reshape(rows.blocks, -1)
