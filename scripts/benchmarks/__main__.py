@@ -25,7 +25,8 @@ DEFAULT_SECTIONS = {
     "startup": "from a new process to a printed summary, beside Bambi",
 }
 SECTIONS = DEFAULT_SECTIONS | {
-    "large": "NUTS on a million rows (only if named)",
+    "latent": "many effects, beside lme4, glmmTMB and mgcv if R has them (only if named)",
+    "large": "a million rows, and a map of 30,000 regions (only if named)",
     "insteval": "73,421 crossed rows, by NUTS and by laplace (only if named)",
     "images": "many small fits, one for each voxel (only if named)",
     "mri": "fit_dti and fit_t2 beside least squares (only if named)",

@@ -35,6 +35,7 @@ def jobs(settings: Settings) -> dict[str, Callable[[], Job]]:
     found |= {name: partial(families.job, name) for name in families.TARGETS}
     found |= {name: partial(spatial.job, name) for name in spatial.TARGETS}
     found["air_passengers"] = partial(workloads.air_passengers, 120)
+    found["verbagg"] = workloads.verbal_aggression
     found["nile_ar1"] = _nile_ar1
     ladders = [ladder[1::2] for ladder in (*scaling.LADDERS, *structures.LADDERS)]
     for workload, sizes in (*ladders, (workloads.insteval, [73_421])):

@@ -1,14 +1,20 @@
-"""The fit that takes minutes."""
+"""The fits that take minutes."""
 
 from . import markdown, workloads
 from .settings import Settings
 
+_FITS = (
+    ("binomial `y ~ x + (1 | g)`", workloads.binary_intercepts, 100_000, "groups of 10"),
+    ("poisson `besag`", workloads.poisson_map, 30_000, "regions"),
+    ("tstrata `y ~ z`", workloads.tstrata, 1_000_000, "rows"),
+)
+
 
 def report(settings: Settings) -> None:
-    size = settings.size(1_000_000)
-    result = workloads.measure(workloads.tstrata, size, limit=3600, draws=settings.draws)
-    markdown.heading("Large data, by NUTS")
-    markdown.table(
-        ["Model", "Rows", *workloads.COLUMNS],
-        [["tstrata `y ~ z`, simulated", f"{size:,}", *workloads.cells(result)]],
-    )
+    rows = []
+    for model, workload, usual, unit in _FITS:
+        size = settings.size(usual)
+        result = workloads.measure(workload, size, limit=1800, ess=1000)
+        rows.append([model, f"{size:,} {unit}", *workloads.cells(result)])
+    markdown.heading("Large data, to ess=1000")
+    markdown.table(["Model", "Size", *workloads.COLUMNS], rows)

@@ -17,6 +17,7 @@ _CONTESTS = {
     "air_passengers": ("interpolated", "rows"),
     "els_group": ("pooled", "rows"),
     "fmrisurv": ("series", "rows"),
+    "poisson_intercepts_1000": ("quadrature", "rows"),
     "gaussian_crossed_50000": ("crossed", "rows"),
     "tstrata_20000_laplace": ("plain", "rows"),
     "sleep_laplace": ("factored", "rows"),
