@@ -8,6 +8,7 @@ from scipy import stats
 from lgmstan._coordinates.coordinates import raw_size
 from lgmstan._coordinates.pilot import Pilot
 from lgmstan._engines import StanDensity
+from lgmstan._latent import matern
 from lgmstan._model import Spec, build_model
 from lgmstan._stan.data import stan_problem
 from lgmstan._stan.programs import programs_folder
@@ -110,3 +111,10 @@ def assert_pointwise(model, expected):
     )
     np.testing.assert_allclose(model.family.log_likelihood(*arguments), truth, rtol=0, atol=1e-7)
     np.testing.assert_allclose(model.family.total_log_likelihood(*arguments), truth.sum(axis=1))
+
+
+def with_whole_series(monkeypatch):
+    """A Matérn field's series keeps all its terms, over a window that a fit would take."""
+    series = matern.Matern.series
+    monkeypatch.setattr(matern, "_DROPPED_VARIANCE", 0)
+    monkeypatch.setattr(matern.Matern, "series", lambda self, at, _: series(self, at, self.radius))

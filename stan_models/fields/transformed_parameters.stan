@@ -25,8 +25,8 @@ for (t in 1 : Y) {
   vector[units] inflation = block(field_blur, first, 1, units, rows(source)) * source_variance;
   vector[units] information = segment(guide_information, first, units) ./ inflation;
   vector[units] term_score = (block(score_map, first, 1, units, P + 1) * padded_step) ./ inflation;
-  real power = own_model[t] == matern_code() ? field_constant[constant_start[t] + 2] : 1;
-  vector[3] growth = exp(log_tau + shape * [0, power, -power]');
+  real shape_power = own_model[t] == matern_code() ? field_constant[constant_start[t] + 2] : 1;
+  vector[3] growth = exp(log_tau + shape * [0, shape_power, -shape_power]');
   vector[m] prior = block(field_prior, node_start[t], 1, m, 3) * growth;
   if (has_rho) {
     prior = prior .* (block(group_prior, mixed_start[t], 1, m, 3) * exp(group_shape * [0, 1, -1]'));
@@ -57,7 +57,6 @@ for (t in 1 : Y) {
   effects[from : (from + m - 1)] = field;
   terms_log_density += coordinates[m + 1];
 
-
   // With the groups' correlation taken out, each copy has the term's own law.
   int n = free_nodes[t];
   int parts = units %/% m;            // bym2's noise goes beside its field
@@ -78,13 +77,13 @@ for (t in 1 : Y) {
     values[((part - 1) * m + 1) : ((part - 1) * m + n)] = head(found, n);
     terms_log_density += found[n + 1] * (part == 1 ? field_rank[t] : m) / groups[t];
   }
-  vector[n] copies = head(values, n);
+  vector[n] decorrelated = head(values, n);
   if (own_model[t] == ar1_code()) {
-    terms_log_density += ar1_log_prior(copies, log_tau, shape,
+    terms_log_density += ar1_log_prior(decorrelated, log_tau, shape,
                                        segment(field_constant, constant_start[t], own_nodes[t] - 1),
                                        n > field_rank[t]);
   } else if (own_model[t] == matern_code()) {
-    terms_log_density += matern_log_prior(copies, log_tau, shape, own_nodes[t],
+    terms_log_density += matern_log_prior(decorrelated, log_tau, shape, own_nodes[t],
                                           segment(contrast_node, contrast_start[t], field_cells[t]),
                                           segment(field_constant, constant_start[t],
                                                   field_constants[t]));
@@ -92,7 +91,7 @@ for (t in 1 : Y) {
     vector[field_contrasts[t]] contrasts
       = sparse_product(segment(contrast_weight, contrast_start[t], field_cells[t]),
                        segment(contrast_node, contrast_start[t], field_cells[t]),
-                       field_contrasts[t], copies);
+                       field_contrasts[t], decorrelated);
     real log_precision = own_model[t] == bym2_code() ? log_tau - log_inv_logit(shape) : log_tau;
     terms_log_density += intrinsic_log_prior(contrasts, log_precision, field_rank[t]);
   }

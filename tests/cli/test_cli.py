@@ -73,7 +73,7 @@ def test_every_argument_has_a_flag(name, call):
 
 
 def test_every_plot_can_be_asked_for():
-    assert tuple(_plots._KINDS) == saved._PLOTS
+    assert {*_plots._KINDS, "map"} == {*saved._PLOTS}
 
 
 def test_csv_is_the_library_s_summary_in_full():

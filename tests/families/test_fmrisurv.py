@@ -101,7 +101,7 @@ def test_impossible_rows(data, row, column, value, message):
         ("surv(time, event) ~ x", "fmrisurv", "Events 3 and 4 need one"),
         ("surv(time) ~ x", "fmrisurv", "needs a time and an event"),
         ("time ~ x", "fmrisurv", r"needs surv\(time, event\)"),
-        ("surv(time, event) ~ x", "gaussian", "needs family='fmrisurv'"),
+        ("surv(time, event) ~ x", "gaussian", "needs one of the families 'fmrisurv'"),
     ],
 )
 def test_response_and_family_must_agree(data, formula, family, message):

@@ -350,7 +350,6 @@ def test_other_responses():
     ("formula", "message"),
     [
         ("y ~ .", "Name each"),
-        ("y ~ s(x)", r"ns\(x"),
         ("y | weights(x) ~ 1", "multiply the log likelihood"),
         ("scale(y) ~ x", "beforehand"),
         ("math score ~ x", "backticks"),

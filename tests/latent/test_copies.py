@@ -8,6 +8,7 @@ import pytest
 from scipy import linalg
 
 import lgmstan
+from densities import with_whole_series
 from lgmstan._coordinates.coordinates import raw_size
 from lgmstan._coordinates.pilot import Pilot
 from lgmstan._engines import StanDensity
@@ -104,7 +105,7 @@ def test_the_law(inner, across):
 @pytest.mark.parametrize(("inner", "across"), PAIRS)
 def test_stans_density(inner, across, monkeypatch):
     """A constraint frees one raw direction, whose normal law the map itself must account for."""
-    monkeypatch.setattr("lgmstan._latent.matern._DROPPED_VARIANCE", 0)
+    with_whole_series(monkeypatch)
     model, y = built(inner, across), table().y.to_numpy()
     coordinates, term, size = Pilot(model).coordinates, model.terms[0], raw_size(model)
     density, count = StanDensity(stan_problem(model, coordinates)), term.theta_size
@@ -126,7 +127,7 @@ def test_stans_density(inner, across, monkeypatch):
     assert np.ptp(gaps) < (2e-3 if inner == "matern" else 1e-6)
 
 
-@pytest.mark.parametrize("inner", ["bym2", "rw2"])
+@pytest.mark.parametrize("inner", [pytest.param("bym2", marks=pytest.mark.slow), "rw2"])
 def test_stan_and_the_factor_agree(inner):
     data = table().assign(z=lambda cells: cells.z / 2 + np.sin(cells.t))
     formula = f"z ~ f(t, model='{inner}', group=year, group_model='ar1')"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, linalg, stats
+from scipy import integrate, linalg, sparse, stats
 
 import dense_fields as dense
 from dense_fields import ARCHIPELAGO
@@ -281,7 +281,9 @@ def test_the_basis_is_sparse_and_nearly_whitens_the_posterior(written, graph, wi
     structure = build_model(spec, data).terms[0].structure
     root = scaled_rows(structure.contrasts, np.sqrt(structure.precisions(np.array([2.0, 3.0]))))
     information = np.random.default_rng(6).exponential(size=500)
-    found, _ = basis.find_basis(root, information, structure.component)
+    found, _ = basis.find_basis(
+        root, sparse.eye_array(500, format="csr"), information, structure.component
+    )
     vectors = found.to_nodes(np.eye(500))
     np.testing.assert_allclose(found.from_nodes(vectors), np.eye(500), atol=1e-8)
     precision = vectors @ (root.T @ root + np.diag(information)) @ vectors.T

@@ -10,7 +10,7 @@ from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 import lgmstan
-from densities import assert_log_density
+from densities import assert_log_density, with_whole_series
 from lgmstan._gaussian.conditional import Precision
 from lgmstan._gaussian.marginal import Marginal
 from lgmstan._inference.plan import forcing
@@ -41,7 +41,7 @@ def structure_of(formula, data, **options):
 
 @pytest.mark.parametrize(("nu", "dimensions"), [(0.5, 1), (1, 2), (1.5, 3), (2.5, 2)])
 def test_stans_density(nu, dimensions, monkeypatch):
-    monkeypatch.setattr(matern, "_DROPPED_VARIANCE", 0)
+    with_whole_series(monkeypatch)
     data = field_data(14, dimensions)
     names = list("abc")[:dimensions]
     order = np.lexsort(data[names].to_numpy().T[::-1])
@@ -170,9 +170,10 @@ def test_a_series_that_the_draws_leave_is_widened(monkeypatch):
         tried.append(radius)
         return series(self, log_range, radius / 30)
 
-    expected = fit("count ~ matern(a, b)", data, "poisson", priors="scaled", target_accept=0.95)
+    options = {"priors": "scaled", "hyper": {"matern.range": {"prior": "normal", "param": [-1, 3]}}}
+    expected = fit("count ~ matern(a, b)", data, "poisson", **options)
     monkeypatch.setattr(matern.Matern, "series", narrow)
-    found = fit("count ~ matern(a, b)", data, "poisson", priors="scaled", target_accept=0.95)
+    found = fit("count ~ matern(a, b)", data, "poisson", **options)
     assert len(set(tried)) > 1
     assert_same_posterior(found.summary("internal"), expected.summary("internal"))
 

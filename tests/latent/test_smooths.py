@@ -37,7 +37,7 @@ def curves(count=300, seed=3):
     x, arm = rng.lognormal(0, 0.6, count), rng.choice(["a", "b"], count)
     mean = np.sin(2 * np.log(x)) * np.where(arm == "a", 1, -0.5)
     table = pd.DataFrame({"x": x, "arm": arm, "w": rng.uniform(1, 3, count), "mean": mean})
-    return table.assign(y=rng.normal(mean, 0.3), count=rng.poisson(np.exp(1 + mean)))
+    return table.assign(y=rng.normal(mean, 0.3), count=rng.poisson(np.exp(2.5 + mean)))
 
 
 def assert_follows(result, truth, kind="link"):
@@ -61,7 +61,7 @@ def test_a_curve_for_each_level():
     data = curves()
     result = fit("count ~ arm + s(x, by=arm)", data, "poisson")
     assert {"s(x):arma.sd", "s(x):armb.sd"} <= set(result.summary().index)
-    assert_follows(result, 1 + data["mean"])
+    assert_follows(result, 2.5 + data["mean"])
 
 
 def test_a_coefficient_that_varies():

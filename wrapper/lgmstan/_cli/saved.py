@@ -265,8 +265,10 @@ def plot(path: str, out: str, where: str | None, **options: Any) -> None:
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")  # A command that writes a file needs no display.
-    places = read_polygons(where) if where and is_map_file(where) else _table(where, options)
-    shared.take_reading(options)
+    is_map = bool(where and is_map_file(where))
+    places = _table(None if is_map else where, options)
+    if where and is_map:
+        places = read_polygons(where)
     figure = _opened(path).plot(where=places, **shared.given(options))
     with written_atomically(target) as partial:
         figure.savefig(partial, dpi=_DOTS_PER_INCH)

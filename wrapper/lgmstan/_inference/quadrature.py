@@ -21,6 +21,7 @@ from .space import Space
 from .surface import TEMPERATURE
 
 _RULES = (5, 7, 11, 17, 27, 43)  # counts of nodes
+_MOST_CENTRINGS = 3
 _TOLERANCE = 0.01  # in log density, which moves no posterior mean by more than so many sds
 _PROBE, _MOST_DEPARTURE = 3.0, 2.5  # in sds; of the log density there, from a normal law's
 _WIDTH = 12.0  # of the basis functions, in sds
@@ -127,8 +128,7 @@ class QuadratureSpace(_GlobalSpace):
 def by_quadrature(model: Model, start: dict[str, float]) -> Iterator[Landscape[NearlyNormal]]:
     """Each learns from the draws that showed the last one's fault. There are none unless a rule
     is accurate and the posterior has one mode, about which it is nearly normal."""
-    space = _GlobalSpace(model, pilot := without_effects(model))
-    groups = Groups(model, *merged_rows(model), pilot.beta_center, pilot.theta_center)
+    space, groups = _centred(model)
     if not (rules := _accurate_rule(space, groups)):
         return
     mode, *others = find_modes(space, rules[0], start).modes
@@ -138,7 +138,25 @@ def by_quadrature(model: Model, start: dict[str, float]) -> Iterator[Landscape[N
     for _ in range(3):
         if np.abs(law.departures).max() > _MOST_DEPARTURE or not law.refined():
             return
-        yield Landscape(QuadratureSpace(model, pilot, law), law, [replace(mode, value=0.0)])
+        yield Landscape(
+            QuadratureSpace(model, space.coordinates, law), law, [replace(mode, value=0.0)]
+        )
+
+
+def _centred(model: Model) -> tuple[_GlobalSpace, Groups]:
+    """Near the mode, which on binary data can lie many sds from the pilot."""
+    coordinates, merged = without_effects(model), merged_rows(model)
+    for rounds_left in reversed(range(_MOST_CENTRINGS)):
+        space = _GlobalSpace(model, coordinates)
+        groups = Groups(model, *merged, coordinates.beta_center, coordinates.theta_center)
+        if not rounds_left:
+            break
+        top = _Integrated(space, groups, _RULES[1]).newton(np.zeros(space.size), _PROBE)
+        if np.abs(top).max() < _PROBE:
+            break
+        at = space.parameters(top[None])
+        coordinates = replace(coordinates, beta_center=at.beta[0], theta_center=at.theta[0])
+    return space, groups
 
 
 def _probes(size: int) -> Floats:
@@ -146,7 +164,7 @@ def _probes(size: int) -> Floats:
 
 
 def _accurate_rule(space: _GlobalSpace, groups: Groups) -> tuple[_Integrated, _Integrated] | None:
-    """The first whose difference from the next hardly varies about the pilot, and that next."""
+    """The first whose difference from the next hardly varies about the centre, and that next."""
     rules = (_Integrated(space, groups, count) for count in _RULES)
     found = ((rule, rule.values(_probes(space.size))) for rule in rules)
     for (rule, values), (finer, finer_values) in pairwise(found):
