@@ -66,6 +66,8 @@ def export(
     run_options, table = read_options(**options), as_table(data)
     if run_options.method != "nuts" or run_options.prior_only:
         raise InputError("export writes a NUTS run of the posterior: drop method and prior_only.")
+    if run_options.ess:
+        raise InputError("An exported run has a fixed length. Give draws in place of ess.")
     target = Path(directory).expanduser().resolve()
     if target.exists() and not (target.is_dir() and not any(target.iterdir())):
         raise InputError(f"{target} exists and is not an empty folder. Name a new one.")

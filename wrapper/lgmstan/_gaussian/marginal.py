@@ -11,6 +11,7 @@ from scipy import sparse
 from .._families import Observations
 from .._latent.algebra import Sparse, selection
 from .._model import Model
+from .._progress import advance
 from .._threads import chunks, in_threads
 from .._types import Floats, Ints
 from .cholesky import cholesky_each, log_determinants, times
@@ -157,6 +158,7 @@ class Marginal:
         if self.precision:
             cells = max(self._strata.cells, self._strata.sums.size)
             in_threads(integrate, chunks(len(theta), 2 * cells))
+        advance(len(theta))
         factor = cholesky_each(left + self.prior_products)
         return Given(log_volume - log_determinants(factor[:, :-1, :-1]) / 2, factor)
 

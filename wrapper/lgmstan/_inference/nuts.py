@@ -29,7 +29,8 @@ def run_nuts(model: Model, options: Options, start: dict[str, float]) -> Run:
     engine = choose_engine(options.engine)
     if not raw_size(model):
         return run_exact(model, options)
-    runs = (_follow(plan, engine, options) for plan in Planner(model, "nuts", start).plans())
+    plans = Planner(model, "nuts", start).plans(progress=options.shows_progress)
+    runs = (_follow(plan, engine, options) for plan in plans)
     return next(filter(None, runs))
 
 

@@ -20,6 +20,7 @@ from .._errors import EngineError
 from .._gaussian.conditional import Precision
 from .._gaussian.marginal import Marginal
 from .._model import Latent, Model
+from .._progress import counting
 from .._stan.pooled import suits_pooled_program
 from .basins import find_basins
 from .interpolated import InterpolatedDensity, interpolated
@@ -88,12 +89,18 @@ class Planner:
         is_small = self.coefficients <= _MOST_COEFFICIENTS and strata <= _MOST_STRATA
         self.integrating_pays = has_funnel and is_small
 
-    def plans(self, *, may_be_forced: bool = True) -> Iterator[Plan]:
+    def plans(self, *, may_be_forced: bool = True, progress: bool = False) -> Iterator[Plan]:
         """The quickest first."""
         forced = _forced.get() if may_be_forced else None
         self.is_forced = bool(forced)
         for route in (route for route in ROUTES[self.method] if forced in (None, route)):
-            yield from getattr(self, f"_{route}")()
+            found = getattr(self, f"_{route}")()
+            while True:
+                with counting(progress):
+                    plan = next(found, None)
+                if plan is None:
+                    break
+                yield plan
         raise LookupError(f"The route {forced!r} of {self.method} does not apply, or gave up.")
 
     def _plain(self) -> Iterator[Plan]:

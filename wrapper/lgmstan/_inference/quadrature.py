@@ -12,6 +12,7 @@ from .._coordinates.pilot import without_effects
 from .._coordinates.theta import working_log_prior
 from .._gaussian.interpolation import Interpolant
 from .._model import Model, Parameters
+from .._progress import advance
 from .._quadrature import Groups
 from .._stan.condense import merged_rows
 from .._stan.data import Problem, to_json
@@ -54,6 +55,7 @@ class _Integrated(Density):
     def values(self, points: Floats) -> Floats:
         model, found = self.space.model, self.space.parameters(points)
         total = self.groups.log_likelihood(found.beta, found.theta, self.count)
+        advance(len(points))
         total += model.coefficients.log_densities(found.beta).sum(axis=1)
         total += working_log_prior(model, found.theta)
         return np.where(np.isfinite(total), total, -np.inf)
