@@ -6,7 +6,7 @@ from unittest import SkipTest
 from . import catalogue, markdown, units
 from .isolation import Failure, isolated
 from .markdown import number
-from .r_session import PACKAGES, r_session
+from .r_peers import PACKAGES, running_r
 from .settings import Settings
 from .timing import Timed, interleaved, median_ess, median_seconds
 
@@ -56,10 +56,10 @@ def _measure(
         "default": fitting(table, **arguments, draws=draws),
         "ess": fitting(table, **arguments, ess=1000),
     }
-    with r_session() as session:
+    with running_r() as r:
         for package, fit in CASES[name][2].items():
-            if session and session.version(package):
-                calls[package] = session.call(table, fit)
+            if r and r.version(package):
+                calls[package] = r.call(table, fit)
         return interleaved(calls, repeats)
 
 
@@ -86,8 +86,8 @@ def report(settings: Settings) -> None:
                     *(number(cost[package]) if package in cost else "" for package in PACKAGES),
                 ]
             )
-    with r_session() as session:
-        found = [f"{p} {v}" for p in PACKAGES if session and (v := session.version(p))]
+    with running_r() as r:
+        found = [f"{p} {v}" for p in PACKAGES if r and (v := r.version(p))]
     markdown.heading("Many effects")
     markdown.paragraph(
         f"In units, from calls that take turns. R has {', '.join(found) or 'no peer'}."

@@ -178,6 +178,12 @@ def test_a_series_that_the_draws_leave_is_widened(monkeypatch):
     assert_same_posterior(found.summary("internal"), expected.summary("internal"))
 
 
+def test_the_series_serves_the_long_tail_of_a_range_that_few_sites_leave():
+    field = structure_of("y ~ matern(a, b)", field_data(8))
+    log_ranges = -1.5 - np.log(np.random.default_rng(1).exponential(size=4000))
+    assert field.series_error(field.series(-1.5, 3 * field.radius), log_ranges) < 0.02
+
+
 @pytest.mark.parametrize("nu", [0.5, 2.5])
 def test_sites_that_repeat_nearly_repeat_or_lie_on_a_line(nu):
     line = field_data(30, 1)

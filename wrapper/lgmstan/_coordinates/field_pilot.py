@@ -27,6 +27,7 @@ _PRECISION_SD, _SHAPE_SD = 4.0, 2.0
 _ROUGH_SHARE = 0.3  # effective parameters for each node with data
 _OUT_OF_REACH = 60  # a loss of log likelihood
 _LEAST_FALL, _STEP = 1e-3, 0.3
+_WINDOW = 7.0  # in sds of a log range: how far its series must reach
 _TAIL = 2.0  # in sds of a range or a correlation: how far out the coordinates must still serve
 # Of the prior's precision: what a component without data is told, so that its level is defined.
 _SLIVER = 1e-6
@@ -195,7 +196,7 @@ class FieldPilot:
             sums=view.unmixed(structure.sums.toarray()) @ images[contrasts:],
             prior=shape * (prior / np.exp(theta[0]))[:, None],
             group_prior=across,
-            series=inner.series(theta[1], reach * inner.radius)
+            series=inner.series(theta[1], reach * max(inner.radius, _WINDOW * self._shape_sd))
             if isinstance(inner, Matern)
             else None,
             information=information,

@@ -19,7 +19,7 @@ from .unit_pilot import unit_pseudo_data
 _MOST_ROUNDS = 8
 # In posterior sds. The search for the mode does the rest.
 _CLOSE_ENOUGH = 1.0
-REACHES = 1.0, 2.5, 6.0, 15.0  # by which a Matérn field's series may be widened
+REACHES = 1.0, 2.0, 4.0, 10.0  # by which a Matérn field's series may be widened
 _UNITLESS_VARIANCE = 0.3  # where the terms of a predictor after the first start
 
 

@@ -56,9 +56,8 @@ class Matern(Structure):
         self.shape_power = max(2 * self.nu, self.places.shape[1])
         usual = _NEIGHBOURS if len(self) <= _FEW_SITES else _FEWER_NEIGHBOURS
         self.count = self._usual_count = min(spec.options.get("neighbours", usual), len(self) - 1)
-        self.radius = (
-            3.0 if len(self) <= _FEW_SITES else 1.0
-        )  # of the log ranges that a run may need
+        # Of the log ranges that a run usually needs.
+        self.radius = 3.0 if len(self) <= _FEW_SITES else 1.0
         self._pieces: dict[tuple[int, int], Series] = {}
 
     def _scaled(self, places: Floats) -> Floats:
@@ -172,6 +171,8 @@ class Matern(Structure):
         """The shortest that serves Stan about this log range, in the units of the data."""
         near, center = self.neighbours, float(self.relative(np.array(log_range)))
         whole = Series.of(self.regressions, center, radius)
+        if radius > self.radius:  # at a long range, the terms that are slight here matter
+            return replace(whole, center=center + math.log(self.extent))
         probes = self._probes(np.full(_PROBES, center)).T
         errors = np.einsum("knp,nps->kns", whole.coefficients[..., :-1], probes[near.parents])
         precisions = np.exp(-whole(np.array([center]))[0, :, -1])

@@ -15,7 +15,7 @@ PACKAGES = ("lme4", "glmmTMB", "mgcv")
 _DONE = "finished"
 
 
-class Session:
+class R:
     """One process, so that a call's time is that of its fit and summary alone."""
 
     def __init__(self, process: "subprocess.Popen[str]", folder: Path) -> None:
@@ -51,7 +51,7 @@ class Session:
 
 
 @contextmanager
-def r_session() -> Iterator[Session | None]:
+def running_r() -> Iterator[R | None]:
     """None where R is not on the path."""
     if not shutil.which("R"):
         yield None
@@ -63,4 +63,4 @@ def r_session() -> Iterator[Session | None]:
             command, cwd=folder, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True
         ) as process,
     ):
-        yield Session(process, Path(folder))
+        yield R(process, Path(folder))
