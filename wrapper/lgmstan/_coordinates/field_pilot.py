@@ -108,7 +108,7 @@ class FieldPilot:
         assert term.structure
         self.model, self.term, self.structure = model, term, term.structure
         self._of_effects = self._of_field = _seen_through(None, term.rough_law)
-        self._shape_sd = 0.0  # roughly, of a range or a correlation
+        self._shape_sds = np.zeros(term.theta_size)  # roughly, of its ranges and correlations
         if self.structure.has_nugget:
             self._of_field = _seen_through(None, self.structure.field_law)
 
@@ -140,10 +140,13 @@ class FieldPilot:
             start = np.where(is_free, start, theta)
             evidence = _Evidence(self._of_effects, means, view.information, start, is_free)
             theta[is_free] = evidence.newton(theta[is_free], least_gain=0.5)
-            if len((innermost(self.structure) or self.structure).hypers) > 1 and is_free[1]:
+            first = 1 + self.structure.has_nugget  # a nugget leaves the basis as it is
+            if is_free[first:].any():
                 information = -evidence.derivatives(theta[is_free], int(is_free.sum()))[1]
-                variance = np.linalg.pinv(information).diagonal()[int(is_free[0])]
-                self._shape_sd = np.sqrt(variance) if 0 < variance < _SHAPE_SD**2 else _SHAPE_SD
+                variances = np.linalg.pinv(np.nan_to_num(information)).diagonal()
+                self._shape_sds[is_free] = np.sqrt(np.where(variances > 0, variances, np.inf))
+                self._shape_sds[:first] = 0
+                self._shape_sds = np.minimum(self._shape_sds, _SHAPE_SD)
         return theta
 
     def pseudo_data(
@@ -167,11 +170,13 @@ class FieldPilot:
         seen = _with_sliver(structure, root, view.direct / layers.sum(axis=1))
 
         # A basis for a longer range serves a shorter one, but not the reverse.
-        tail = 0.0 if nugget else _TAIL * self._shape_sd
-        longer = structure.root(theta + tail * (np.arange(len(theta)) == 1)) if tail else root
+        tails = _TAIL * self._shape_sds
+        longer = structure.root(theta + tails + 0.75 * tails**2) if tails.any() else root
         basis, images = find_basis(longer, view.matrix, seen, structure.linked)
-        prior = (root @ images[contrasts:] if tail else images[:contrasts]).power(2).sum(axis=0)
-        shape, across = _responses(structure, theta, images[contrasts:], tail)
+        prior = (
+            (root @ images[contrasts:] if tails.any() else images[:contrasts]).power(2).sum(axis=0)
+        )
+        shape, across = _responses(structure, theta, images[contrasts:], tails)
         parts = images[contrasts:].power(2).T @ (seen[:, None] * _shares(layers))
         information = parts.sum(axis=1)
         field = means = np.vstack([effects, fit.slopes[term.name][:, 0]])
@@ -196,7 +201,7 @@ class FieldPilot:
             sums=view.unmixed(structure.sums.toarray()) @ images[contrasts:],
             prior=shape * (prior / np.exp(theta[0]))[:, None],
             group_prior=across,
-            series=inner.series(theta[1], reach * max(inner.radius, _WINDOW * self._shape_sd))
+            series=inner.series(theta[1], reach * max(inner.radius, _WINDOW * self._shape_sds[1]))
             if isinstance(inner, Matern)
             else None,
             information=information,
@@ -259,18 +264,18 @@ def _shares(parts: Floats) -> Floats:
 
 
 def _responses(
-    structure: Structure, theta: Floats, vectors: Sparse, tail: float
+    structure: Structure, theta: Floats, vectors: Sparse, tails: Floats
 ) -> tuple[Floats, Floats]:
     """How each coordinate's prior precision follows the term's own shape, and its groups'.
 
-    Each is a mixture of 1 and exp ±aθ that is 1 at this θ, and right a step or a `tail` to
+    Each is a mixture of 1 and exp ±aθ that is 1 at this θ, and right a step or its tail to
     either side. That is exact for bym2, for exchangeable groups, and for ar1 without gaps.
     """
     own = len((innermost(structure) or structure).hypers)
     found = [np.tile([1.0, 0, 0], (len(structure), 1)), np.empty((0, 3))]
     for position in range(1, len(theta)):
         power = structure.shape_power if position < own else 1.0
-        step = max(_STEP, power * tail * (position < own))
+        step = max(_STEP, power * tails[position])
         near = theta + np.outer([-step, 0, step], np.eye(len(theta))[position]) / power
         low, at, high = (
             (structure.root(one) @ vectors).power(2).sum(axis=0) + 1e-300 for one in near

@@ -7,17 +7,17 @@ positive definite gives NaN, and spoils no other.
 from contextlib import suppress
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
-from .._latent.algebra import Factor, Sparse
+from .._latent.algebra import Sparse
 from .._types import Floats
 from .elimination import Elimination, Layer, Pattern
+from .multifrontal import Multifrontal
 
 _SMALL = 40  # past this size, the copies that NumPy makes cost more than a loop in Python
 # In cubes of a dense matrix's size. For a few small matrices, LAPACK is quicker than more layers.
 _COST_OF_A_CALL, _COST_OF_A_LAYER = 1e5, 6e6
-_CELLS_FOR_EACH_ENTRY = 25  # in an emptier tail, as a large map leaves, SuperLU beats LAPACK
+_CELLS_FOR_EACH_ENTRY = 25  # in an emptier tail, as a large map leaves, fronts are quicker
 
 
 class Cholesky:
@@ -79,17 +79,12 @@ class _DenseTail:
 
 class _SparseTail:
     def __init__(self, tail: Pattern, entries: Floats) -> None:
-        cells = np.append(tail.row, tail.column), np.append(tail.column, tail.row)
-        halved = entries / (1 + (tail.row == tail.column))[:, None]
-        self.is_finite = np.isfinite(entries).all(axis=0)
-        halved[:, ~self.is_finite] = (tail.row == tail.column)[:, None]
-        self.factors = [Factor(sparse.csc_array((np.tile(one, 2), cells))) for one in halved.T]
-        determinants = [factor.log_determinant for factor in self.factors]
-        self.log_determinant = np.where(self.is_finite, determinants, np.nan)
+        self.factors = [Multifrontal(tail.fronts, one) for one in entries.T]
+        self.log_determinant = np.array([factor.log_determinant for factor in self.factors])
 
     def solve(self, right: Floats, noise: Floats | None) -> Floats:
         solutions = [
-            factor.solve(right[:, m] + (0 if noise is None else factor.root @ noise[:, m]))
+            factor.solve(right[:, m], None if noise is None else noise[:, m])
             for m, factor in enumerate(self.factors)
         ]
         return np.stack(solutions, axis=1)

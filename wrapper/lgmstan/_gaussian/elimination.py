@@ -6,11 +6,13 @@ reduction, and among nested groups it takes the innermost first.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._latent.algebra import Sparse, selection
 from .._types import Bools, Floats, Ints
+from .multifrontal import Front, find_fronts
 
 _ROUNDS = 4  # of Luby's (1986) choice of an independent set
 _GOLDEN = 0.6180339887
@@ -23,6 +25,10 @@ class Pattern:
     size: int
     row: Ints
     column: Ints
+
+    @cached_property
+    def fronts(self) -> list[Front]:
+        return find_fronts(self.size, self.row, self.column)
 
 
 @dataclass(frozen=True)

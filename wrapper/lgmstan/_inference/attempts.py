@@ -49,6 +49,7 @@ _SHORT_AND_BOLD = Attempt(warmup=100, target_accept=0.6, is_normal=True)
 _SHORT_AND_WIDE, _MANY_DIMENSIONS = Attempt(warmup=50, target_accept=0.7, is_trimmed=True), 100
 # Few nodes leave a long tail to a range, a correlation, or the ends of a curve.
 _SHORT_AND_CAREFUL = Attempt(warmup=100, target_accept=0.95)
+_LONG_TAILED = "ar1", "matern", "smooth"
 _FULL = Attempt(warmup=1000, target_accept=0.95)
 _TINY_STEPS = 0.995
 
@@ -77,12 +78,11 @@ def first_attempt(
             if is_normal
             else _SHORT_AND_WIDE
         )
-    if is_normal:
+    fields = space.model.structured if space.size > space.theta_axes.stop else ()
+    has_tail = any(term.spec.model in _LONG_TAILED or term.spec.copies.group for term in fields)
+    if is_normal and not (has_tail and space.size < _MANY_DIMENSIONS / 2):
         return _SHORT_AND_BOLD
-    has_tail = any(
-        term.spec.model in ("ar1", "matern", "smooth") for term in space.model.structured
-    )
-    return _SHORT_AND_CAREFUL if has_tail and space.size > space.theta_axes.stop else _SHORT
+    return _SHORT_AND_CAREFUL if has_tail else _SHORT
 
 
 def _is_nearly_normal(landscape: Landscape[StanDensity], rng: np.random.Generator) -> bool:

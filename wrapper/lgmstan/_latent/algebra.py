@@ -46,9 +46,9 @@ class Factor:
         return float(np.log(np.abs(self._lu.U.diagonal())).sum())
 
     @property
-    def root(self) -> Sparse:
-        """Times its transpose, the matrix."""
-        return (self._lu.L * np.sqrt(self._lu.U.diagonal())).tocsr()[self._lu.perm_c]
+    def places(self) -> Ints:
+        """Of each node in the order of elimination."""
+        return np.asarray(self._lu.perm_c)
 
     def inverse_diagonal(self) -> Floats:
         """By the recursion of Takahashi, Fagan and Chin (1973), at the cost of a factorisation.
