@@ -24,11 +24,7 @@ CASES: dict[str, tuple[float, float, dict[str, str]]] = {
         {"mgcv": "gam(cbind(y, n - y) ~ s(time, bs = 'cc', k = 30), binomial, method = 'REML'"},
     ),
     "germany": (7, 3, {}),
-    "discoveries": (
-        4,
-        2,
-        {"glmmTMB": "glmmTMB(count ~ ar1(0 + factor(year) | I(year > 0)), family = poisson"},
-    ),
+    "discoveries": (4, 2, {"mgcv": "gam(count ~ s(year), poisson, method = 'REML'"}),
     "grouseticks": (
         9,
         5,

@@ -61,7 +61,7 @@ real ar1_log_prior(vector x, real log_tau, real shape, data vector gaps, data in
  * Copies of a Matern field on m sites, each site given its nearest earlier ones (Vecchia 1988).
  * Their slopes and log variances are Chebyshev series in the log range, within a window. Outside
  * it they stay as they are, except that above it the log variances go straight on.
- * See docs/algebra.md#matérn-fields.
+ * See docs/algebra.md#fields-without-a-mesh.
  *
  * @param node for each site of each copy, its neighbours and then itself
  * @param constants the window's centre and radius; a power for the sampler's coordinates; the last

@@ -1,4 +1,4 @@
-"""What a Matérn field's approximation does to a posterior: docs/algebra.md#matérn-fields."""
+"""What the nearest neighbours do to a posterior: docs/algebra.md#fields-without-a-mesh."""
 
 import math
 from dataclasses import replace

@@ -1,6 +1,6 @@
 """A Matérn field as each site's law given its nearest earlier ones (Vecchia 1988).
 
-See docs/algebra.md#matérn-fields. The field has a variance of 1 here.
+See docs/algebra.md#fields-without-a-mesh. The field has a variance of 1 here.
 """
 
 from collections.abc import Callable
