@@ -76,7 +76,7 @@ model {
     target += -dot_product(counted_copies, log(1e-300 - expm1(-counted_hazard)));  // never infinite
   }
 
-  // A 0 has the probability (exp(logit) + the count's own, unless past a hurdle) / (1 + exp(logit)).
+  // P(0) is (exp(logit) + the count's own P(0), unless past a hurdle) / (1 + exp(logit)).
   vector[N_zero] logit_of_zeros;
   if (zero_source == 1) {
     logit_of_zeros = rep_vector(theta[prob_theta], N_zero);

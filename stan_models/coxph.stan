@@ -45,7 +45,8 @@ model {
   vector[K] at_risk = whole[place[2]] - whole[place[1]] + (part[place[3]] - part[place[2]]);
   real of_events = dot_product(event, eta);
   // Adding what rounding may have lost keeps a total of 0 from passing for a peak.
-  target += of_events - dot_product(interval_events, log(at_risk + 1e-15 * whole[place[3]] + 1e-300));
+  target += of_events
+            - dot_product(interval_events, log(at_risk + 1e-15 * whole[place[3]] + 1e-300));
   // The intercept cancels above. This gives it a normal law, and leaves the rest as they are.
   target += -0.5 * square(of_events) / sum(event);
 }

@@ -7,7 +7,7 @@ functions {
 }
 data {
   #include predictor/data.stan
-  int<lower=1, upper=2> sd_source;    // 1: theta starts with log prec. 2: eta's second block is log sd
+  int<lower=1, upper=2> sd_source;  // 1: theta starts with log prec. 2: eta's 2nd block is log sd
   int<lower=N %/% sd_source, upper=N %/% sd_source> R;  // the rows in each block
   vector<lower=0>[R] time;
   array[R] int<lower=0, upper=4> event;

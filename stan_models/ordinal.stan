@@ -48,7 +48,8 @@ model {
   if (N_low > 0) {
     vector[N_low] x = from_anchor[1] - eta[low];
     target += dot_product(copies[low],
-                          link == 1 ? -log1p_exp(-x) : (link == 2 ? log_Phi(x) : log_inv_cloglog(x)));
+                          link == 1 ? -log1p_exp(-x)
+                                    : (link == 2 ? log_Phi(x) : log_inv_cloglog(x)));
   }
   if (N_high > 0) {
     vector[N_high] x = eta[high] - from_anchor[K - 1];

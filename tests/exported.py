@@ -10,6 +10,7 @@ import stanli
 
 import lgmstan
 from lgmstan._engines.installation import CmdStan
+from lgmstan._engines.toolchain import GCC_FLAGS
 
 FEW_DRAWS = {"chains": 1, "warmup": 40, "samples": 12, "max_depth": 4, "init_radius": 1}
 
@@ -43,9 +44,16 @@ def run_folder(folder, digits=17, **settings):
     return pd.concat(chains, ignore_index=True)
 
 
+def hasty_build(cmdstan):
+    """A whole program would take many minutes to compile with a fit's flags."""
+    environment = cmdstan.build_environment()
+    flags = environment["CXXFLAGS_PROGRAM"].replace(GCC_FLAGS, "-O1")
+    return environment | {"CXXFLAGS_PROGRAM": flags}
+
+
 def run_script(folder):
     cmdstan = CmdStan()
-    environment = cmdstan.build_environment() | {"CMDSTAN": str(cmdstan.home)}
+    environment = hasty_build(cmdstan) | {"CMDSTAN": str(cmdstan.home)}
     done = subprocess.run(
         ["sh", folder / "run.sh"], env=environment, capture_output=True, text=True
     )

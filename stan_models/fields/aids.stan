@@ -25,9 +25,9 @@ array[size(field_model)] int<lower=0, upper=sum(source_count)> field_source;
 // A term's pseudo-data (guide_) are those of its coordinates, after those of the nodes for bym2.
 // A coordinate's information and score are divided by an inflation: its row of field_blur times
 // the sources' variances. Its prior precision is taken to be its row of field_prior times
-// tau * (1, exp(a), exp(-a)), where a is theta[2], or a Matern field's multiple of it. Its score then
-// gains a coupling: its row of field_leak times (1, beta_step), over inflation + field_pivot / that
-// precision.
+// tau * (1, exp(a), exp(-a)), where a is theta[2], or a Matern field's multiple of it. Its score
+// then gains a coupling: its row of field_leak times (1, beta_step), over inflation + field_pivot /
+// that precision.
 matrix<lower=0>[sum(field_nodes), 3] field_prior;
 // Where groups have a rho, a like mixture in its theta multiplies that precision.
 array[size(copy_nodes)] int<lower=0> group_mixed;        // the term's nodes, or 0

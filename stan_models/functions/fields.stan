@@ -110,8 +110,8 @@ vector whitened_groups(vector x, data int code, real shape, data vector gaps, da
     result = append_row(append_row(head(x, each), innovation .* to_vector(rep_matrix(root', each))),
                         sum(log(root)));
   } else if (code == 3) {
-    result = append_row((tail(x, later) - head(x, later)) ./ to_vector(rep_matrix(sqrt(gaps)', each)),
-                        0);
+    vector[later] spread = to_vector(rep_matrix(sqrt(gaps)', each));
+    result = append_row((tail(x, later) - head(x, later)) ./ spread, 0);
   } else {
     // The precisions of a departure from the groups' mean, and of that mean.
     real within = sqrt((exp(shape) + G - 1) / G);

@@ -14,6 +14,7 @@ from fake_cmdstan import BUILD, builds, fake_cmdstan, shell_script
 from lgmstan._cli.engines import compile_programs
 from lgmstan._engines import installation, toolchain
 from lgmstan._engines.installation import CmdStan
+from lgmstan._engines.toolchain import GCC_FLAGS
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
 GCC = "echo 'c++ (conda-forge gcc 14.4.0) Copyright (C) 2024 Free Software Foundation, Inc.'"
@@ -69,13 +70,13 @@ def test_so_do_another_make_local_and_another_compiler(home, tmp_path):
     clang = shell_script(tmp_path / "c++", "echo Apple clang version 17")
     (home / "make" / "local").write_text(f"CXX = {clang}\n")
     executable()
-    assert builds(home) == ["-O1", "-O1", "-O1", ""]
+    assert builds(home) == [GCC_FLAGS] * 3 + [""]
 
 
 def test_the_user_s_flags_come_last(home, monkeypatch):
     monkeypatch.setenv("CXXFLAGS_PROGRAM", "-O3")
     executable()
-    assert builds(home) == ["-O1 -O3"]
+    assert builds(home) == [f"{GCC_FLAGS} -O3"]
 
 
 def test_a_link_to_the_same_cmdstan_compiles_nothing(home, tmp_path, monkeypatch):

@@ -15,6 +15,7 @@ from scipy import stats
 
 import lgmstan
 from exact_chi import close_to, exact, exact_gradient
+from exported import hasty_build
 from lgmstan._engines.installation import CmdStan
 from lgmstan._engines.processes import scratch_folder
 from lgmstan._engines.toolchain import place_to_build
@@ -347,7 +348,7 @@ def test_cmdstan_agrees_with_the_embedded_engine():
             ["./model", "log_prob", "unconstrained_params=point.json", "output", "sig_figs=17"],
         ):
             done = subprocess.run(
-                command, cwd=folder, env=cmdstan.build_environment(), capture_output=True, text=True
+                command, cwd=folder, env=hasty_build(cmdstan), capture_output=True, text=True
             )
             assert done.returncode == 0, done.stderr[-3000:]
         written = pd.read_csv(folder / "output.csv", comment="#").iloc[0]

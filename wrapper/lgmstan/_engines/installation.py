@@ -15,7 +15,7 @@ from pathlib import Path
 from .._errors import EngineError
 from .._stan.programs import program_source
 from .._system import cache_folder, written_atomically
-from .lean import lean_cpp, lean_stan
+from .lean import lean_cpp, lean_header, lean_stan
 from .processes import CommandFailed, run_commands, scratch_folder
 from .toolchain import (
     IS_WINDOWS,
@@ -124,7 +124,8 @@ class CmdStan:
         return find_toolchain(self.home, self.environment())
 
     def _file_name(self, program: str) -> str:
-        source = _digest(self.home, self.version, platform.machine(), program_source(program))
+        code = program_source(program), lean_header()
+        source = _digest(self.home, self.version, platform.machine(), *code)
         return f"{Path(program).name}-{source}-{_digest(self._toolchain)}{_SUFFIX}"
 
     def _load_fault(self, path: Path) -> str | None:

@@ -16,6 +16,7 @@ from pathlib import Path
 from .._system import cache_folder
 
 IS_WINDOWS = sys.platform == "win32"
+GCC_FLAGS = "-O2 --param=inline-unit-growth=200"
 _SETTINGS = ("CXX", "COMPILE.cpp", "CXXFLAGS_PROGRAM", "LINK.cpp", "LDLIBS", "STANCFLAGS")
 # Read after CmdStan's makefile. With no goal on its command line, that builds nothing.
 _QUESTION = "".join(f"$(info lgmstan:$(strip $({name})))\n" for name in _SETTINGS) + (
@@ -32,11 +33,12 @@ class Toolchain:
 
     @property
     def flags(self) -> str:
-        """Our programs sample no quicker above -O1. Clang would refuse its precompiled header.
+        """Our programs use up GCC's allowance for inlining before it reaches Stan's allocator.
 
-        CmdStan's CXX_TYPE goes by the compiler's name, and so does not know conda's GCC.
+        Clang would refuse its precompiled header at another level. CmdStan's CXX_TYPE goes by the
+        compiler's name, and so does not know conda's GCC.
         """
-        return "-O1" if "Free Software Foundation" in self.compiler else ""
+        return GCC_FLAGS if "Free Software Foundation" in self.compiler else ""
 
 
 def find_toolchain(home: Path, environment: Mapping[str, str]) -> Toolchain | None:
