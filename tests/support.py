@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 # How many of a family's rows say as much about η as one Gaussian row of `respond` does.
 ROWS_FOR_ONE = {"weibullsurv": 4, "coxph": 4, "ordinal": 12}
+ROWS_FOR_ONE |= {"zeroinflatednbinomial": 2, "hurdlenbinomial": 2}  # nbinomial's, less the zeros
 # Each program takes minutes to compile, so tests on CmdStan keep to the Poisson family.
 ENGINES = ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)]
 

@@ -8,6 +8,9 @@ vector[sum(level_cells)] level_weight;
 array[size(field_model)] int<lower=1> core_cells;        // the square of the nodes in no level
 vector[sum(core_cells)] core_weight;                     // by column
 array[sum(field_nodes)] int<lower=1> node_position;      // from coarse to fine
+// Each node past the first group may then gain a multiple of its namesake in the group before.
+array[size(copy_nodes)] int<lower=0> group_carried;      // those nodes, or 0
+vector[sum(group_carried)] group_carry;
 
 // The sums that are zero, as weights of the term's coordinates in that basis, by column.
 array[size(field_model)] int<lower=0> sum_cells;         // sums times nodes

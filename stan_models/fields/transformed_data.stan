@@ -8,6 +8,7 @@ array[Y + 1] int level_start = node_start;
 array[Y + 1] int sum_start = node_start;
 array[Y + 1] int gap_start = node_start;
 array[Y + 1] int mixed_start = node_start;
+array[Y + 1] int carry_start = node_start;
 array[Y] int core_nodes;
 array[Y] int own_model;
 array[Y] int group_model;
@@ -19,12 +20,14 @@ for (t in 1 : Y) {
   group_model[t] = field_model[t] %/% 10;
   gap_start[t + 1] = gap_start[t];
   mixed_start[t + 1] = mixed_start[t];
+  carry_start[t + 1] = carry_start[t];
   if (group_model[t] > 0) {
     int z = count_above(head(field_model, t), 10);
     own_nodes[t] = copy_nodes[z];
     groups[t] = group_count[z];
     gap_start[t + 1] += group_count[z];
     mixed_start[t + 1] += group_mixed[z];
+    carry_start[t + 1] += group_carried[z];
   }
   free_nodes[t] = field_nodes[t] - (group_model[t] == 3) * (field_nodes[t] %/% groups[t]);
   node_start[t + 1] = node_start[t] + field_nodes[t];

@@ -50,6 +50,9 @@ for (t in 1 : Y) {
                      level_start[t], level_start[t + 1] - 1, level_nodes, parent_start,
                      level_parent, level_weight);
   vector[m] field = ordered_field[segment(node_position, node_start[t], m)];
+  if (carry_start[t + 1] > carry_start[t]) {
+    field = carried_over(field, group_carry[carry_start[t] : (carry_start[t + 1] - 1)]);
+  }
   field += block(field_offset, node_start[t], 1, m, P + 1) * padded_step;
   if (field_source[t] > 0) {
     field += level;
@@ -63,12 +66,23 @@ for (t in 1 : Y) {
   vector[units] values;
   values[1 : m] = field;
   if (own_model[t] == bym2_code()) {
-    vector[m] root = sqrt(exp(log_tau) / inv_logit(-shape) + head(information, m));
-    vector[m] pull = head(term_score, m) - head(information, m) .* field;
-    vector[m] noise = (pull ./ root + segment(effect_raw, first, m)) ./ root;
-    values[(m + 1) : units] = noise;
-    effects[first : (first + m - 1)] = field + noise;
-    terms_log_density -= sum(log(root));
+    vector[m] seen = head(information, m);
+    vector[m] pull = head(term_score, m) - seen .* field;
+    vector[m] noise_raw = segment(effect_raw, first, m);
+    real noise_precision = exp(log_tau) / inv_logit(-shape);
+    vector[m + 1] noise;
+    if (group_model[t] == 2) {
+      noise = nugget_in_series(noise_raw, pull, seen, noise_precision, group_shape,
+                               segment(group_gap, gap_start[t], groups[t] - 1));
+    } else if (group_model[t] == 4) {
+      noise = nugget_exchanged(noise_raw, pull, seen, noise_precision, group_shape, groups[t]);
+    } else {
+      vector[m] root = sqrt(noise_precision + seen);
+      noise = append_row((pull ./ root + noise_raw) ./ root, -sum(log(root)));
+    }
+    values[(m + 1) : units] = head(noise, m);
+    effects[first : (first + m - 1)] = field + head(noise, m);
+    terms_log_density += noise[m + 1];
   }
   for (part in 1 : (group_model[t] > 1 ? parts : 0)) {
     vector[m] correlated = segment(values, (part - 1) * m + 1, m);

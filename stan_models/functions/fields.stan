@@ -124,6 +124,57 @@ vector whitened_groups(vector x, data int code, real shape, data vector gaps, da
 }
 
 /**
+ * bym2's noise under ar1 groups, from standard normals, given its pseudo-data. This filters
+ * forwards and samples backwards (Carter and Kohn 1994).
+ *
+ * @return the noise, then the log Jacobian
+ */
+vector nugget_in_series(vector raw, vector score, vector information, real precision, real shape,
+                        data vector gaps) {
+  int G = rows(gaps) + 1;
+  int each = rows(raw) %/% G;
+  vector[G - 1] rho = pow(tanh(0.5 * shape), gaps);
+  vector[G - 1] tie = precision / (1 - square(rho));
+  matrix[each, G] known = to_matrix(information, each, G);
+  matrix[each, G] pull = to_matrix(score, each, G);
+  known[ : , 1] = col(known, 1) + precision;
+  for (g in 1 : (G - 1)) {
+    vector[each] filtered = col(known, g);
+    vector[each] tied = filtered + square(rho[g]) * tie[g];
+    vector[each] passed = tie[g] / tied;
+    known[ : , g] = tied;
+    known[ : , g + 1] = col(known, g + 1) + passed .* filtered;
+    pull[ : , g + 1] = col(pull, g + 1) + rho[g] * passed .* col(pull, g);
+  }
+  matrix[each, G] noise = pull ./ known + to_matrix(raw, each, G) ./ sqrt(known);
+  for (back in 1 : (G - 1)) {
+    int g = G - back;
+    noise[ : , g] = col(noise, g) + rho[g] * tie[g] * col(noise, g + 1) ./ col(known, g);
+  }
+  return append_row(to_vector(noise), -0.5 * sum(log(known)));
+}
+
+/**
+ * The same under G exchangeable groups. Each node's precision is diagonal but for a term of rank
+ * one, and so is its root.
+ */
+vector nugget_exchanged(vector raw, vector score, vector information, real precision, real shape,
+                        data int G) {
+  int each = rows(raw) %/% G;
+  vector[G] ones = ones_vector(G);
+  real within = precision * (exp(shape) + G - 1) / G;
+  real between = precision * (1 + (G - 1) * exp(-shape)) / G;
+  vector[rows(raw)] variance = inv(within + information);
+  vector[rows(raw)] own = sqrt(variance) .* raw;
+  vector[each] kept = to_matrix((between + information) .* variance, each, G) * ones / G;
+  vector[each] shared = (inv(kept) - 1) .* (to_matrix(variance .* score, each, G) * ones)
+                        + (inv(sqrt(kept)) - 1) .* (to_matrix(own, each, G) * ones);
+  shared = shared ./ (to_matrix(variance, each, G) * ones);
+  return append_row(variance .* (score + to_vector(rep_matrix(shared, G))) + own,
+                    0.5 * (sum(log(variance)) - sum(log(kept))));
+}
+
+/**
  * The PC prior of theta = logit(phi). The distance from phi = 0 is exponential.
  *
  * @param constants the rate; eigenvalues of the field's covariance; and how many each stands for
@@ -186,6 +237,19 @@ vector conditioned_normals(vector innovation, vector score, vector precision, da
     values -= variance .* (sums' * excess);
   }
   return append_row(values, log_jacobian);
+}
+
+/** Group by group, adds to each node a multiple of its namesake in the group before. */
+vector carried_over(vector x, data vector carry) {
+  int each = rows(x) - rows(carry);
+  vector[rows(x)] field = x;
+  for (g in 1 : (rows(carry) %/% each)) {
+    int before = (g - 1) * each + 1;
+    field[(before + each) : ((g + 1) * each)]
+      = segment(x, before + each, each)
+        + segment(carry, before, each) .* segment(field, before, each);
+  }
+  return field;
 }
 
 /**

@@ -5,16 +5,21 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+import stanli
 from scipy import linalg
 
+import dense_fields as dense
 import lgmstan
 from densities import with_whole_series
+from lgmstan._coordinates import basis
 from lgmstan._coordinates.coordinates import raw_size
+from lgmstan._coordinates.nuggets import conditioned_nugget
 from lgmstan._coordinates.pilot import Pilot
 from lgmstan._engines import StanDensity
 from lgmstan._inference.plan import forcing
 from lgmstan._model import Spec, build_model
 from lgmstan._stan.data import stan_problem
+from lgmstan._stan.programs import program_source
 from support import assert_same_posterior, fit
 
 TIMES, YEARS = np.array([1, 2, 4, 5]), np.array([2000, 2001, 2003])
@@ -102,9 +107,13 @@ def test_the_law(inner, across):
     assert np.ptp(gaps) < 1e-4
 
 
-@pytest.mark.parametrize(("inner", "across"), PAIRS)
-def test_stans_density(inner, across, monkeypatch):
+@pytest.mark.parametrize(
+    ("inner", "across", "core"),
+    [(*pair, 24) for pair in PAIRS] + [("besag", law, 6) for law in ("ar1", "rw1", "exchangeable")],
+)
+def test_stans_density(inner, across, core, monkeypatch):
     """A constraint frees one raw direction, whose normal law the map itself must account for."""
+    monkeypatch.setattr(basis, "_LARGEST_CORE", core)
     with_whole_series(monkeypatch)
     model, y = built(inner, across), table().y.to_numpy()
     coordinates, term, size = Pilot(model).coordinates, model.terms[0], raw_size(model)
@@ -127,11 +136,47 @@ def test_stans_density(inner, across, monkeypatch):
     assert np.ptp(gaps) < (2e-3 if inner == "matern" else 1e-6)
 
 
-@pytest.mark.parametrize("inner", [pytest.param("bym2", marks=pytest.mark.slow), "rw2"])
+@pytest.mark.parametrize("across", ["ar1", "exchangeable", "iid"])
+def test_the_nugget_has_its_conditional_law_in_numpy_and_in_stan(across):
+    structure, rng = built("bym2", across).terms[0].structure, np.random.default_rng(3)
+    information, score = rng.exponential(size=24) * (np.arange(24) % 5 > 0), rng.normal(size=24)
+    precision = 2.5 * np.kron(group_precision(across, 1.7), np.eye(8)) + np.diag(information)
+    raw = np.eye(25, 24, -1)
+    tiled = (np.tile(part, (25, 1)) for part in ([0, 0, 1.7], [2.5], information, score))
+    found = conditioned_nugget(structure, *tiled, raw)
+    root = found[1:] - found[0]
+    np.testing.assert_allclose(found[0], np.linalg.solve(precision, score))
+    np.testing.assert_allclose(root.T @ root, np.linalg.inv(precision), atol=1e-12)
+    if across != "iid":
+        name, last = ("in_series", "[1, 2]'") if across == "ar1" else ("exchanged", 3)
+        vectors = ", ".join(f"{part.tolist()}'" for part in (raw[9], score, information))
+        call = f"nugget_{name}({vectors}, 2.5, 1.7, {last})"
+        functions = f"functions {{ {program_source('functions/common')} }}"
+        program = f"{functions} generated quantities {{ vector[25] noise = {call}; }}"
+        in_stan = stanli.Model(stan_code=program, data={}).sample(chains=1, samples=1, refresh=0)
+        expected = [*found[9], -np.linalg.slogdet(precision)[1] / 2]
+        np.testing.assert_allclose(in_stan.draws()[0, 0], expected)
+
+
+@pytest.mark.slow
+def test_a_map_that_never_changes_converges():
+    """Its ρ has a long tail towards 1, where the groups' departures vanish."""
+    rng, region = np.random.default_rng(1), np.arange(245) % 49
+    lasting = 0.3 * np.sin(np.arange(49) // 7 / 2) + 0.25 * rng.normal(size=49)
+    data = {"y": rng.poisson(20 * np.exp(lasting[region])), "r": region + 1}
+    formula = "y ~ f(r, model='besag', group=year, group_model='ar1')"
+    options = {"graphs": {"r": dense.lattice(7, 7)}, "priors": "scaled"}
+    result = fit(formula, data | {"year": np.arange(245) // 49}, "poisson", **options)
+    assert result.summary().loc["r.group_rho", "q2.5"] > 0.85
+
+
+@pytest.mark.parametrize("inner", ["bym2", "rw2"])
 def test_stan_and_the_factor_agree(inner):
     data = table().assign(z=lambda cells: cells.z / 2 + np.sin(cells.t))
     formula = f"z ~ f(t, model='{inner}', group=year, group_model='ar1')"
     hyper = {"prec": {"initial": 1, "fixed": True}, "t.group_rho": {"param": [0, 1]}}
+    if inner == "bym2":  # four regions would leave φ the long tail of its PC prior
+        hyper["t.phi"] = {"prior": "normal", "param": [0, 1]}
     options = {
         "graphs": {"t": RING} if inner == "bym2" else None,
         "priors": "scaled",

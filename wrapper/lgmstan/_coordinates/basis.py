@@ -4,10 +4,14 @@ The nodes are ordered from coarse to fine. A fine node's coordinate is its depar
 few coarser ones, its parents, predict. Along a line that is cyclic reduction, and exact. On a map
 the weakest parents are left out. The coarsest nodes, the core, take the eigenvectors that make
 both their prior precision and their information diagonal, which holds however θ moves.
+
+Correlated groups give a node more neighbours than it may have parents. So each node is first
+measured from what its namesake in the group before carries over.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 from scipy import linalg, sparse
@@ -17,6 +21,8 @@ from .._types import Bools, Floats, Ints
 
 _LARGEST_CORE = 128
 _MOST_PARENTS = 6
+_JITTER = 1e-12  # a walk of the groups is flat at a node without data
+_MOST_CARRIED = 1_000_000  # nodes times groups, since a carry reaches every later group
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Basis:
     position: Ints  # of each node, in the order from coarse to fine
     core: Floats
     levels: list[Level]
+    carry: Floats  # later groups by the nodes of one: the slope on the group before
 
     @cached_property
     def _spans(self) -> list[slice]:
@@ -46,9 +53,15 @@ class Basis:
         values[..., : len(self.core)] = coordinates[..., : len(self.core)] @ self.core.T
         for level, span in zip(self.levels, self._spans, strict=True):
             values[..., span] += level.predicted(values)
-        return values[..., self.position]
+        field, each = values[..., self.position], self.carry.shape[1]
+        for start, slopes in zip(count(each, each), self.carry):
+            field[..., start : start + each] += slopes * field[..., start - each : start]
+        return field
 
     def from_nodes(self, field: Floats) -> Floats:
+        if carried := self.carry.size:
+            field = field.copy()
+            field[..., -carried:] -= self.carry.ravel() * field[..., :carried]
         values = field[..., np.argsort(self.position)]
         coordinates, size = values.copy(), len(self.core)
         coordinates[..., :size] = np.linalg.solve(self.core, values[..., :size].T).T
@@ -58,7 +71,7 @@ class Basis:
 
 
 def find_basis(
-    root: Sparse, view: Sparse, information: Floats, component: Ints
+    root: Sparse, view: Sparse, information: Floats, component: Ints, groups: int = 1
 ) -> tuple[Basis, Sparse]:
     """For the precision rootᵀ root + viewᵀ diag(information) view.
 
@@ -68,7 +81,10 @@ def find_basis(
     size = len(information)
     images = sparse.vstack([root, view], format="csr")
     weights = np.sqrt(np.append(np.ones(root.shape[0]), information))
-    nodes, steps = np.arange(size), []
+    nodes, steps, carry = np.arange(size), [], np.empty((0, 0))
+    if groups > 1 and _LARGEST_CORE < size <= _MOST_CARRIED / groups:
+        carry = _carry(scaled_rows(images, weights), groups)
+        images = images @ _carried(carry)
     while len(nodes) > _LARGEST_CORE:
         weighted = scaled_rows(images, weights)
         parents, slopes, loss = _regressions((weighted.T @ weighted).tocsr())
@@ -85,7 +101,26 @@ def find_basis(
         levels.append(Level(np.where(slopes, position[parents], 0)[:, :width], slopes[:, :width]))
     core = _eigenvectors(scaled_rows(images, weights), root.shape[0], component[nodes])
     columns = [images @ sparse.csr_array(core), *(step[3] for step in steps)]
-    return Basis(position, core, levels), sparse.hstack(columns, format="csr")
+    return Basis(position, core, levels, carry), sparse.hstack(columns, format="csr")
+
+
+def _carry(weighted: Sparse, groups: int) -> Floats:
+    """Each node's slope on its namesake in the group before, with all nodes of other names held."""
+    entries, each = (weighted.T @ weighted).tocoo(), weighted.shape[1] // groups
+    (group, node), (other, name) = np.divmod(entries.row, each), np.divmod(entries.col, each)
+    blocks, same = np.zeros((each, groups, groups)), node == name
+    blocks[node[same], group[same], other[same]] = entries.data[same]
+    covariance = np.linalg.inv(blocks * (1 + _JITTER * np.eye(groups)))
+    return (covariance.diagonal(1, 1, 2) / covariance.diagonal(0, 1, 2)[:, :-1]).T
+
+
+def _carried(carry: Floats) -> Sparse:
+    """From what is new in each group to the nodes."""
+    each, diagonals = carry.shape[1], [np.ones((len(carry) + 1, carry.shape[1]))]
+    for lag in range(len(carry)):
+        diagonals.append(diagonals[-1][:-1] * carry[lag:])
+    offsets = -each * np.arange(len(diagonals))
+    return sparse.diags_array([part.ravel() for part in diagonals], offsets=offsets, format="csr")
 
 
 def _regressions(precision: Sparse) -> tuple[Ints, Floats, Floats]:

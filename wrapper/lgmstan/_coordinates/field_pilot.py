@@ -19,6 +19,7 @@ from .._priors.wishart import covariance_matrix
 from .._types import Bools, Floats
 from .basis import find_basis
 from .fields import FieldPseudoData
+from .nuggets import inverse_correlation, uncorrelated, variance_gains
 from .sources import NOISE, source_count, source_of
 from .units import unit_information, unit_scores
 
@@ -166,22 +167,31 @@ class FieldPilot:
         for other in model.terms:
             layers[:, source_of(model, other)] = view.nested.get(other.name, 0)
         node_layers = layers.copy()
-        layers[:, source_of(model, term) + 1] = nugget * view.direct
+        of_nugget, usual_gain = source_of(model, term) + 1, 1.0
+        if nugget:
+            usual_gain = variance_gains(structure, theta, sparse.csr_array(effects.T))[0]
+        layers[:, of_nugget] = usual_gain * nugget * view.direct
         seen = _with_sliver(structure, root, view.direct / layers.sum(axis=1))
 
         # A basis for a longer range serves a shorter one, but not the reverse.
         tails = _TAIL * self._shape_sds
         longer = structure.root(theta + tails + 0.75 * tails**2) if tails.any() else root
-        basis, images = find_basis(longer, view.matrix, seen, structure.linked)
+        basis, images = find_basis(
+            longer, view.matrix, seen, structure.linked, structure.dependent_groups
+        )
         prior = (
             (root @ images[contrasts:] if tails.any() else images[:contrasts]).power(2).sum(axis=0)
         )
         shape, across = _responses(structure, theta, images[contrasts:], tails)
         parts = images[contrasts:].power(2).T @ (seen[:, None] * _shares(layers))
         information = parts.sum(axis=1)
-        field = means = np.vstack([effects, fit.slopes[term.name][:, 0]])
         if nugget:
-            field = self._field_mean(theta, np.full(term.units, 1 / nugget), means / nugget)
+            parts[:, of_nugget] *= variance_gains(structure, theta, images[contrasts:]) / usual_gain
+            information *= information / (parts.sum(axis=1) + 1e-300)
+        field = means = np.vstack([effects, fit.slopes[term.name][:, 0]])
+        if nugget:  # the groups' correlation, which both parts share, does not bear on their split
+            apart = uncorrelated(structure, theta)
+            field = self._field_mean(apart, np.full(term.units, 1 / nugget), means / nugget)
         offset = _offset(structure, field, seen * bool(basis.levels))
 
         # Where the field could take over all of the noise, the mean must hold up to that limit.
@@ -191,7 +201,8 @@ class FieldPilot:
         usual, firmer = basis.from_nodes(field - offset), basis.from_nodes(firmer - offset)
         scores, coupling, pivots = _scores(usual, firmer, gain, prior, information)
         if nugget:
-            scores = np.hstack([view.information * means + (means - field) / nugget, scores])
+            pull = (means - field) @ inverse_correlation(structure, theta) / nugget
+            scores = np.hstack([view.information * means + pull, scores])
             information = np.append(view.information, information)
             parts = np.vstack([node_layers, parts])
         is_level = has_intercept and (model.rows.terms[term.name].weight == 1).all()
@@ -229,14 +240,17 @@ def _with_sliver(structure: Structure, root: Sparse, information: Floats) -> Flo
 def _offset(structure: Structure, field: Floats, seen: Floats) -> Floats:
     """The part of the means that bypasses the basis, which would distort it as θ moves.
 
-    That is what the prior leaves flat, and all of a signal too strong for the term to vanish.
+    That is what the prior leaves flat, and all of a signal too strong to vanish. Correlated groups
+    have two: what they share, and their departures from it, which vanish as ρ nears 1.
     """
     offset = np.zeros_like(field)
     for flat in structure.flat:
         offset += np.outer(field @ flat.values, flat.values) / (flat.values @ flat.values)
-    signal = np.mean(seen * (field[0] - offset[0]) ** 2)
-    if len(seen) / 2 * np.log1p(signal) > _OUT_OF_REACH:
-        offset[0] = field[0]
+    signal, groups = field[0] - offset[0], structure.dependent_groups
+    shared = np.tile(signal.reshape(groups, -1).mean(axis=0), groups)
+    for part in (shared, signal - shared):
+        if len(seen) / 2 * np.log1p(np.mean(seen * part**2)) > _OUT_OF_REACH:
+            offset[0] += part
     return offset
 
 

@@ -11,6 +11,7 @@ from .._latent.vecchia import Series
 from .._model import Model
 from .._types import Floats
 from .basis import Basis
+from .nuggets import conditioned_nugget
 from .theta import bounded_priors
 
 
@@ -61,9 +62,9 @@ class FieldPseudoData:
         field += self.offset[0] + beta_raw @ self.offset[1:]
         if not structure.has_nugget:
             return field
-        variance = 1 / (tau / special.expit(-shape) + information[:, :size])
-        pull = score[:, :size] - information[:, :size] * field
-        return field + variance * pull + np.sqrt(variance) * raw[:, :size]
+        precision, seen = tau / special.expit(-shape), information[:, :size]
+        pull = score[:, :size] - seen * field
+        return field + conditioned_nugget(structure, theta, precision, seen, pull, raw[:, :size])
 
 
 def below_bounds(model: Model, theta: Floats) -> Floats:

@@ -89,6 +89,11 @@ class Structure(ABC):
         return pd.Index(self.labels, name=self.term)
 
     @property
+    def dependent_groups(self) -> int:
+        """Its nodes run through this many groups that are correlated with each other."""
+        return 1
+
+    @property
     def linked(self) -> Ints:
         """Each node's part, where no two parts depend on each other."""
         return self.component

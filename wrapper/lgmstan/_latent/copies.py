@@ -105,9 +105,11 @@ class Copied(Structure):
 
     @property
     def linked(self) -> Ints:
-        if self.groups.stan_code == Independent.stan_code:
-            return self.component
-        return np.tile(self.component[: len(self) // len(self.groups)], len(self.groups))
+        return np.tile(self.component[: len(self) // self.dependent_groups], self.dependent_groups)
+
+    @property
+    def dependent_groups(self) -> int:
+        return 1 if self.groups.stan_code == Independent.stan_code else len(self.groups)
 
     @cached_property
     def hypers(self) -> tuple[HyperSpec, ...]:

@@ -19,6 +19,7 @@ _NAMES = (
     *("level_nodes", "level_cells", "level_parent", "level_weight"),
     *("field_source", "field_prior", "field_leak", "field_pivot", "field_offset", "field_blur"),
     *("copy_nodes", "group_count", "group_gap", "group_mixed", "group_prior"),
+    *("group_carried", "group_carry"),
 )
 
 
@@ -68,6 +69,8 @@ def _copies(term: Term, pseudo: FieldPseudoData) -> dict[str, Any]:
         "group_gap": term.structure.groups.stan_gaps,
         "group_mixed": [len(pseudo.group_prior)],
         "group_prior": pseudo.group_prior,
+        "group_carried": [pseudo.basis.carry.size],
+        "group_carry": pseudo.basis.carry.ravel(),
     }
 
 
