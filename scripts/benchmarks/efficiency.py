@@ -11,6 +11,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from statistics import median
 from typing import Protocol
+from unittest import SkipTest
 
 from .units import Job
 
@@ -52,7 +53,9 @@ def fitting_in(checkout: Path) -> Iterator[Fitter]:
             assert process.stdout
             pickle.dump((job, seed), process.stdin)
             process.stdin.flush()
-            return pickle.load(process.stdout)
+            if isinstance(answer := pickle.load(process.stdout), str):
+                raise SkipTest(f"{checkout} refuses it: {answer}")
+            return answer
 
         yield fit
 
@@ -76,5 +79,9 @@ def contest(
 
 if __name__ == "__main__":
     while sys.stdin.buffer.peek():  # type: ignore[attr-defined]
-        pickle.dump(fit_here(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+        try:
+            answer: tuple[float, float] | str = fit_here(*pickle.load(sys.stdin.buffer))
+        except (TypeError, ValueError) as refusal:  # an older checkout lacks some models
+            answer = str(refusal)
+        pickle.dump(answer, sys.stdout.buffer)
         sys.stdout.flush()
