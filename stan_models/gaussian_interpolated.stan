@@ -6,6 +6,7 @@
 // by radial basis functions. See docs/algebra.md#interpolation, also for how that is checked.
 functions {
   #include functions/hyper.stan
+  #include functions/field_codes.stan
   #include functions/fields.stan
 }
 data {

@@ -1,14 +1,6 @@
 // Structured terms: effects that are tied to their neighbours in time or on a map.
 // fields/data.stan describes their data, and fields/aids.stan the change of variables.
 
-int structured_code() { return 2; }   // of term_constrained
-
-// The codes of field_model.
-int intrinsic_code() { return 1; }
-int ar1_code() { return 2; }
-int bym2_code() { return 3; }
-int matern_code() { return 4; }
-
 /** The PC prior of bym2's phi ends at this logit. */
 real largest_mixing_theta() { return 12; }
 

@@ -168,6 +168,17 @@ def test_every_family_s_program_can_be_made_lean():
             stanli.stan_to_mir(lean)
 
 
+def test_a_model_without_fields_has_the_same_density_without_their_code():
+    data = {"y": [0, 3, 1, 4, 2, 7], "x": [0.1, 0.4, 0.2, 0.9, 0.5, 1.0], "g": list("aabbcc")}
+    model = build_model(Spec("y ~ x + (1 | g)", "poisson"), pd.DataFrame(data))
+    problem = stan_problem(model, Pilot(model).coordinates)
+    assert not problem.has_fields
+    point = np.random.default_rng(0).normal(size=6)
+    short = StanDensity(problem).value_and_gradient(point)
+    whole = StanDensity(replace(problem, has_fields=True)).value_and_gradient(point)
+    np.testing.assert_allclose(np.append(*short), np.append(*whole), rtol=1e-12)
+
+
 def test_cpp_of_an_unknown_shape_is_left_alone():
     code = "#include <stan/model/model_header.hpp>\nlog_prob_impl<propto__>(params_r);"
     assert lean_cpp(code) == code

@@ -42,6 +42,10 @@ class Density(ABC):
             hessian[second, first] = hessian[first, second]
             return (forward - backward)[:size] / (2 * _DIFFERENCE_STEP), hessian
 
+    def rough_hessian(self, point: Floats, size: int, side: int) -> Floats:
+        """It may take its differences on one side, 1 or -1, whose errors are opposite."""
+        return self.derivatives(point, size)[1]
+
     def maximize(self, start: Floats) -> Floats:
         return self.newton(start, least_gain=0.005)
 

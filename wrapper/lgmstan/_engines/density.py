@@ -45,16 +45,25 @@ class StanDensity(Density):
         return climb(self, start) if mode is None else mode
 
     def derivatives(self, point: Floats, size: int) -> tuple[Floats, Floats]:
+        gradients = self._gradients_about(point, size, (1, -1))
+        differences = gradients[1::2] - gradients[2::2]
+        return gradients[0], (differences + differences.T) / (4 * _DIFFERENCE_STEP)
+
+    def rough_hessian(self, point: Floats, size: int, side: int) -> Floats:
+        gradients = self._gradients_about(point, size, (side,))
+        differences = gradients[1:] - gradients[0]
+        return (differences + differences.T) / (2 * side * _DIFFERENCE_STEP)
+
+    def _gradients_about(self, point: Floats, size: int, sides: tuple[int, ...]) -> Floats:
+        """At the point, and then a step to each side along each of the first `size` axes."""
+
         def stencil() -> Iterator[Floats]:
             yield point
             for position in range(size):
                 step = _DIFFERENCE_STEP * np.eye(1, len(point), position)[0]
-                yield from (point + step, point - step)
+                yield from (point + side * step for side in sides)
 
-        results = self._each(stencil(), len(point))
-        gradients = np.array([gradient[:size].copy() for _, gradient in results])
-        differences = gradients[1::2] - gradients[2::2]
-        return gradients[0], (differences + differences.T) / (4 * _DIFFERENCE_STEP)
+        return np.array([found[:size].copy() for _, found in self._each(stencil(), len(point))])
 
     def _each(self, points: Iterable[Floats], size: int) -> Iterator[tuple[float, Floats]]:
         return (_finite(result, size) for result in self.program.evaluate(points))

@@ -54,9 +54,9 @@ def stanli_version() -> str:
 
 
 @cache
-def _compiled(program: str) -> str:
+def _compiled(program: str, has_fields: bool) -> str:
     """Stan's intermediate form. It takes half a second to make, so it is kept on disk."""
-    stanli, source = _stanli(), lean_stan(program_source(program))
+    stanli, source = _stanli(), lean_stan(program_source(program, has_fields=has_fields))
     key = hashlib.sha256(f"{stanli.__version__}{stanli.build_id()}{source}".encode()).hexdigest()
     path = cache_folder() / "embedded" / f"{program}-{key[:20]}.mir"
     with suppress(OSError, UnicodeError):
@@ -75,7 +75,8 @@ def _compiled(program: str) -> str:
 class EmbeddedProgram:
     def __init__(self, problem: Problem) -> None:
         try:
-            self.model = _stanli().Model(mir=_compiled(problem.program), data=problem.data)
+            compiled = _compiled(problem.program, problem.has_fields)
+            self.model = _stanli().Model(mir=compiled, data=problem.data)
         except RuntimeError as error:
             raise EngineError(f"Stan could not set up {problem.program}: {error}") from None
 

@@ -47,13 +47,14 @@ _MOST_COEFFICIENTS = 50  # each draw of θ has their covariance
 _MOST_STRATA = 12  # each has sums of products of its own
 _SLIGHT_WORK = 40_000  # of gaussian_marginal.stan, in passes over one number: about 0.1 ms
 _MOST_INTERPOLATED = 6  # entries of θ; the centres needed double with each
+_FEW_INTERPOLATED = 2  # whose centres cost less than even a small field's factor for each draw
 _LARGEST_CANCELLED = 1e10  # a sum of squares, in the noise's variance, that leaves six decimals
 _MOST_ROUNDING = 1e-4  # of the log density, in a field's factor
 
 # In `Marginal.work`, of which 1e5 takes about a millisecond. Each draw of the effects then needs a
 # factor, which sampling beats soonest where there is no field, and last where there are several.
 _WORK_BY_FIELDS, _WORK_FOR_EACH_DRAW, _MOST_WORK = (3e4, 1e5, 1e6), 1e5, 5e7
-_WORK_OF_A_NODE = 30  # for each draw, where a field is sampled
+_WORK_OF_A_NODE = 30  # for each draw, where effects are sampled
 _MOST_SHARING = 6  # draws of importance sampling that may share one θ, and so one factor
 
 _MANY_GROUPS = 100  # with fewer, sampling them is quick and θ is seldom near normal
@@ -131,13 +132,14 @@ class Planner:
                 yield self._plan("interpolated", landscape)
 
     def _surface_pays(self) -> bool:
-        fields, nodes = self.model.structured, sum(term.size for term in self.model.sampled)
+        fields, nodes = self.model.structured, sum(term.size for term in self.model.terms)
         if any(term.spec.model == "matern" for term in fields):  # whose gradient is as dear
             return np.isfinite(self._factor.work)
         if self.method != "nuts":
-            return _WORK_BY_FIELDS[0] < self._factor.work <= _MOST_WORK
-        most = max(_WORK_BY_FIELDS[min(len(fields), 2)], _WORK_OF_A_NODE * nodes * bool(fields))
-        return bool(nodes) and self._factor.work <= most
+            needs_few = bool(fields) and len(self.model.hypers.free) <= _FEW_INTERPOLATED
+            return (0 if needs_few else _WORK_BY_FIELDS[0]) < self._factor.work <= _MOST_WORK
+        most = max(_WORK_BY_FIELDS[min(len(fields), 2)], _WORK_OF_A_NODE * nodes)
+        return bool(self.model.sampled) and self._factor.work <= most
 
     def _marginal(self) -> Iterator[Plan]:
         """gaussian_marginal.stan, for iid and correlated terms."""

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._engines import Chains, Engine, NutsSettings, StanDensity
-from .._engines.base import MAX_TREE_DEPTH
 from .._types import Floats
 from .attempts import Attempt, adaptation_of
 from .jumps import Weaver
@@ -19,6 +18,8 @@ _DISPERSION = 2.0
 # On a standard normal law NUTS turns after a time of π, and on average runs half as long again.
 # Draws are about independent after the time below: docs/sampling.md#short-trajectories.
 _LONG_ENOUGH = 2.1
+# A draw lies half a trajectory from the last. β and θ are made lighter, to go this far meanwhile.
+_ANTITHETIC = 2.4
 _USUAL_STEP = 2.3  # over the fourth root of the dimension (Beskos et al. 2013)
 _TRIAL_DRAWS, _MOST_CORRELATION = 20, 0.6
 
@@ -81,17 +82,20 @@ class Sampler:
     def _trimmed(self, settings: NutsSettings) -> NutsSettings:
         """Warms up with short trajectories, and keeps to them if some trial draws mix well."""
         basin = self.basins[0]
-        depth = math.ceil(math.log2(1 + _LONG_ENOUGH * basin.space.size**0.25 / _USUAL_STEP))
-        trial = self.engine.sample(
-            basin.density, replace(settings, draws=_TRIAL_DRAWS, max_depth=depth)
-        )
-        following = self._after(trial, settings)
+        step, metric = _USUAL_STEP / basin.space.size**0.25, settings.inverse_metric.copy()
+        depth = math.ceil(math.log2(1 + _LONG_ENOUGH / step))
+        if self.attempt.is_normal and metric.ndim == 1:
+            pace = max(_ANTITHETIC / (2 ** (depth - 1) * step), 1)
+            metric[: basin.space.theta_axes.stop] *= pace**2
+        short = replace(settings, max_depth=depth, inverse_metric=metric)
+        trial = self.engine.sample(basin.density, replace(short, draws=_TRIAL_DRAWS))
+        short = self._after(trial, short)
         moves = trial.points[..., basin.space.theta_axes]
         mixes = np.mean(np.diff(moves, axis=1) ** 2, axis=(0, 1)) / 2 > (
             1 - _MOST_CORRELATION
         ) * moves.var(axis=(0, 1))
-        is_enough = (2**depth - 1) * (following.step_size or 0) > _LONG_ENOUGH and mixes.all()
-        return replace(following, max_depth=depth if is_enough else MAX_TREE_DEPTH)
+        is_enough = (2**depth - 1) * (short.step_size or 0) > _LONG_ENOUGH and mixes.all()
+        return short if is_enough else self._after(trial, settings)
 
 
 def dispersed_starts(

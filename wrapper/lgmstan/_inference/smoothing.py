@@ -6,6 +6,7 @@ density. The mean log density over typical effects does neither.
 """
 
 from collections.abc import Callable
+from itertools import cycle
 
 import numpy as np
 
@@ -67,5 +68,8 @@ class _Smoothed(Density):
 
     def derivatives(self, point: Floats, size: int) -> tuple[Floats, Floats]:
         offsets = self.offsets if size <= _MOST_AVERAGED else self.offsets[:2]
-        hessians = [self.density.derivatives(point + offset, size)[1] for offset in offsets]
+        hessians = [
+            self.density.rough_hessian(point + offset, size, side)
+            for offset, side in zip(offsets, cycle((1, -1)))
+        ]
         return self.value_and_gradient(point)[1][:size], np.mean(hessians, axis=0)

@@ -25,6 +25,7 @@ class Problem:
     program: str
     data: str  # JSON
     rows: int  # after condensing
+    has_fields: bool = True  # or else the program may do without their code
 
 
 def stan_problem(
@@ -40,7 +41,8 @@ def stan_problem(
         data |= _strata(model, condensed)
     if model.family.is_conjugate:
         data |= _integrated_term(model, condensed)
-    return Problem(model.family.program(model.observations), to_json(data), len(condensed.rows))
+    program = model.family.program(model.observations)
+    return Problem(program, to_json(data), len(condensed.rows), bool(model.structured))
 
 
 def predictor_data(

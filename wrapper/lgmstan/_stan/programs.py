@@ -6,6 +6,8 @@ from functools import cache
 from pathlib import Path
 
 _INCLUDE = re.compile(r"^( *)#include (\S+)\n", re.MULTILINE)
+# Only structured terms run these, and they take a quarter of the time of setting a program up.
+_OF_FIELDS = "functions/fields.stan", "fields/theta.stan", "fields/transformed_parameters.stan"
 
 
 def programs_folder() -> Path:
@@ -21,9 +23,9 @@ def stan_include_path() -> Path:
 
 
 @cache
-def program_source(name: str) -> str:
+def program_source(name: str, *, has_fields: bool = True) -> str:
     """One self-contained text: include paths break where they hold spaces."""
-    return _flattened(f"{name}.stan")
+    return _flattened(f"{name}.stan", () if has_fields else _OF_FIELDS)
 
 
 def program_files(file: str) -> dict[str, str]:
@@ -34,6 +36,6 @@ def program_files(file: str) -> dict[str, str]:
     return files
 
 
-def _flattened(file: str) -> str:
-    text = (programs_folder() / file).read_text(encoding="utf-8")
-    return _INCLUDE.sub(lambda match: textwrap.indent(_flattened(match[2]), match[1]), text)
+def _flattened(file: str, left_out: tuple[str, ...]) -> str:
+    text = "" if file in left_out else (programs_folder() / file).read_text(encoding="utf-8")
+    return _INCLUDE.sub(lambda at: textwrap.indent(_flattened(at[2], left_out), at[1]), text)
