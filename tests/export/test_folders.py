@@ -28,6 +28,8 @@ from support import ENGINES, FIXTURES, ROOT, assert_posterior, assert_same_poste
 HAND_WRITTEN = ROOT / "docs" / "examples" / "tstrata.data.json"
 FORMULA = "y ~ t + (1 + t | subject) + (1 | shift)"
 OPTIONS = {"strata": "site", "pool_strata": True, "priors": "scaled"}
+# Under its usual prior dof may near 2, a tail so long that sds vary by 20% from run to run.
+OF_TSTRATA = OPTIONS | {"hyper": {"dof": {"prior": "normal", "param": [2, 1]}}}
 
 
 @pytest.fixture(scope="module")
@@ -89,14 +91,14 @@ def assert_columns_mean_what_they_say(output, folder, expected):
 
 @pytest.mark.slow
 def test_an_exported_program_writes_interpretable_columns(data, tmp_path):
-    folder = lgmstan.export(FORMULA, data, tmp_path / "out", "tstrata", seed=1, **OPTIONS)
+    folder = lgmstan.export(FORMULA, data, tmp_path / "out", "tstrata", seed=1, **OF_TSTRATA)
     source = (folder / "model.stan").read_text()
     assert "#include" not in source
     assert not any(
         "subject" in (folder / name).read_text() for name in ("model.stan", "data.json", "run.sh")
     )
     output = run_folder(folder, delta=0.9, warmup=400, init_radius=1)
-    assert_columns_mean_what_they_say(output, folder, fit(FORMULA, data, "tstrata", **OPTIONS))
+    assert_columns_mean_what_they_say(output, folder, fit(FORMULA, data, "tstrata", **OF_TSTRATA))
 
 
 RING = {region: [(region - 1) % 13, (region + 1) % 13] for region in range(13)}
@@ -212,13 +214,13 @@ def test_export_fills_the_folder_that_is_there(data, tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def run_on_cmdstan(data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("export") / "a folder"
-    return run_script(lgmstan.export(FORMULA, data, folder, "tstrata", seed=1, **OPTIONS))
+    return run_script(lgmstan.export(FORMULA, data, folder, "tstrata", seed=1, **OF_TSTRATA))
 
 
 @pytest.mark.cmdstan
 def test_plain_cmdstan_runs_the_folder_and_it_reads_back(data, run_on_cmdstan):
     folder = run_on_cmdstan
-    result, expected = lgmstan.from_cmdstan(folder), fit(FORMULA, data, "tstrata", **OPTIONS)
+    result, expected = lgmstan.from_cmdstan(folder), fit(FORMULA, data, "tstrata", **OF_TSTRATA)
     assert_same_posterior(result.summary("internal"), expected.summary("internal"))
     assert_same_posterior(result.fitted(), expected.fitted())
     output = pd.concat(pd.read_csv(path, comment="#") for path in folder.glob("output_*.csv"))

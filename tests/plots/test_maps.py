@@ -98,6 +98,14 @@ def test_polygons_give_the_graph_and_take_their_own_colours(tmp_path):
         by_matrix.plot("map")
 
 
+def test_a_map_whose_border_does_not_close_is_refused_by_name(tmp_path):
+    ring = "[[[NaN, 0], [1, 0], [1, 1], [0, 0]]]"
+    (tmp_path / "map.geojson").write_text(f'{{"type": "Polygon", "coordinates": {ring}}}')
+    data, graphs = {"y": [1, 2], "region": [0, 0]}, {"region": tmp_path / "map.geojson"}
+    with pytest.raises(lgmstan.InputError, match="cannot be read as a map"):
+        fit("y ~ f(region, model='besag')", data, "poisson", graphs=graphs)
+
+
 def test_the_command_line(hill, tmp_path):
     saved, grid, image = (str(tmp_path / name) for name in ("fit.nc", "grid.csv", "map.png"))
     hill.save(saved)

@@ -22,13 +22,14 @@ def is_map_file(path: FilePath) -> bool:
 def read_polygons(path: FilePath) -> Any:
     try:
         import geopandas
+        from shapely.errors import ShapelyError
     except ImportError:
         raise InputError("A map's file needs GeoPandas: pip install 'lgmstan[maps]'.") from None
     if not Path(path).is_file():  # GDAL would fetch an address
         raise InputError(f"There is no file {str(path)!r}.")
     try:
         return geopandas.read_file(Path(path))
-    except (RuntimeError, ValueError) as error:
+    except (RuntimeError, ValueError, ShapelyError) as error:
         raise InputError(f"{str(path)!r} cannot be read as a map: {error}") from error
 
 
