@@ -16,6 +16,7 @@ from .surface import TEMPERATURE, Surface
 _TOLERANCE = 0.01  # such an error moves no posterior mean by more than so many sds
 _DEPTH = 11  # with 1 more for each dimension, a normal law has under 1e-5 of its mass deeper
 _WALKERS, _STEPS = 150, 3  # for each dimension; for each round
+_SCOUTS, _RIDGE_BEND = 60, 3.0  # for each ridge; in sds, where the other θ stop following
 _LEAST_ROUNDS, _MOST_ROUNDS, _MOST_CENTRES = 3, 40, 1200
 
 
@@ -55,7 +56,10 @@ def interpolated(
 
     standard = rng.standard_normal((len(modes), _WALKERS * space.size // len(modes), space.size))
     walkers = np.vstack([mode.spread(1.5 * standard[m]) for m, mode in enumerate(modes)])
-    surface.check(space.theta(walkers), np.sum(standard**2, axis=2).ravel(), 6 * space.size)
+    scouts = _scouts(landscape, surface, 2 * deepest, rng)
+    guesses = np.append(np.sum(standard**2, axis=2), np.full(len(scouts), space.size))
+    walkers = np.vstack([walkers, scouts])
+    surface.check(space.theta(walkers), guesses, 6 * space.size)
     for rounds in range(1, _MOST_ROUNDS):
         depths = depth(walkers)
         for _ in range(_STEPS):
@@ -73,6 +77,28 @@ def interpolated(
             peaks = [replace(mode, value=density.values(mode.point[None])[0]) for mode in modes]
             return Landscape(space, density, peaks)
     return None
+
+
+def _scouts(
+    landscape: Landscape[MarginalDensity], surface: Surface, most: float, rng: np.random.Generator
+) -> Floats:
+    """Walkers along each ridge on which a variance vanishes, if it ends no deeper than `most`.
+
+    Such a ridge is too long and narrow for those from the mode to find, but the draws do.
+    """
+    space, mode = landscape.density.space, landscape.modes[0]
+    theta, found = space.theta(mode.point[None])[0], [np.empty((0, space.size))]
+    for position in surface.saturating:
+        axis = space.axis(position)
+        bend = mode.spread(_RIDGE_BEND * mode.root[None, axis] / np.linalg.norm(mode.root[axis]))[0]
+        reached, end = space.theta(bend[None])[0, position], bend.copy()
+        if (stretch := surface.chart.limits[position] - reached) <= 0:
+            continue
+        end[axis] += stretch * (bend - mode.point)[axis] / (reached - theta[position])
+        if mode.value - landscape.density.values(end[None])[0] < most:
+            along = bend + rng.uniform(size=(_SCOUTS, 1)) * (end - bend)
+            found.append(along + mode.scale(rng.standard_normal(along.shape)))
+    return np.vstack(found)
 
 
 class InterpolatedDensity(MarginalDensity):

@@ -10,7 +10,7 @@ from scipy import special
 
 from .._gaussian.interpolation import Chart, Interpolant
 from .._gaussian.marginal import Given, Marginal
-from .._types import Floats
+from .._types import Floats, Ints
 from .marginal import MarginalDensity
 from .modes import Landscape
 
@@ -34,6 +34,11 @@ class Surface:
 
     def __len__(self) -> int:
         return len(self.interpolant.centres)
+
+    @property
+    def saturating(self) -> Ints:
+        """The entries of θ that have a limit in the chart."""
+        return np.flatnonzero(self.chart.limits != _NO_LIMIT)
 
     @property
     def box(self) -> Floats:
