@@ -26,6 +26,7 @@ DEFAULT_SECTIONS = {
 }
 SECTIONS = DEFAULT_SECTIONS | {
     "latent": "many effects, beside lme4, glmmTMB and mgcv if R has them (only if named)",
+    "mixes": "Gaussian models with every mix of rw2, besag and iid terms (only if named)",
     "large": "a million rows, and a map of 30,000 regions (only if named)",
     "insteval": "73,421 crossed rows, by NUTS and by laplace (only if named)",
     "images": "many small fits, one for each voxel (only if named)",

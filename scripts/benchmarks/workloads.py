@@ -118,7 +118,7 @@ def poisson_series(times: int) -> tuple[pd.DataFrame, dict[str, Any]]:
     return table, _scaled("y ~ f(t, model='ar1')", "poisson")
 
 
-def _lattice(regions: int) -> Any:
+def lattice(regions: int) -> Any:
     """As near to square as that many regions allow."""
     width, region = math.isqrt(regions), np.arange(regions)
     right, below = region[:-1][region[1:] % width > 0], region[:-width]
@@ -139,7 +139,7 @@ def air_passengers(months: int) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 def gaussian_fields(regions: int) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Five rows for each region, spread at random over 60 times and 20 groups."""
-    rng, links, region = np.random.default_rng(1), _lattice(regions), np.arange(regions).repeat(5)
+    rng, links, region = np.random.default_rng(1), lattice(regions), np.arange(regions).repeat(5)
     t, g = rng.permutation(len(region)) % 60, rng.integers(20, size=len(region))
     level = rng.normal(0, 0.5, regions)
     y = rng.normal((level + links @ level)[region] / 2 + np.sin(t / 8) + rng.normal(0, 0.5, 20)[g])
@@ -149,7 +149,7 @@ def gaussian_fields(regions: int) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 
 def poisson_map(regions: int) -> tuple[pd.DataFrame, dict[str, Any]]:
-    rng, links, region = np.random.default_rng(1), _lattice(regions), np.arange(regions)
+    rng, links, region = np.random.default_rng(1), lattice(regions), np.arange(regions)
     risk = rng.normal(0, 0.25, regions)
     y = rng.poisson(20 * np.exp((risk + links @ risk) / 2))
     arguments = _scaled("y ~ f(region, model='besag')", "poisson") | {"graphs": {"region": links}}

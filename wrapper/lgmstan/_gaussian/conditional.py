@@ -47,8 +47,11 @@ class Precision:
 
     @property
     def cells(self) -> int:
-        """The size of the largest array that a factor needs for one θ."""
-        return max(self.order.cells, self.order.tail.size**2, self.products)
+        """The size of the largest array that a factor needs for one θ.
+
+        The dense tail counts for less, as LAPACK works through it one matrix at a time.
+        """
+        return max(self.order.cells, self.order.tail.size**2 // 4, self.products)
 
     def given(self, theta: Floats, data: Floats, jitter: float = 0.0) -> "Conditional":
         """`data` has the entries of AᵀWA for each row of θ. `jitter` adds to the diagonal, in

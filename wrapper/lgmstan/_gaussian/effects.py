@@ -12,7 +12,7 @@ from .conditional import Precision
 from .marginal import Strata
 from .working import JITTER
 
-_WORK_OF_AN_ENTRY = 12  # of A or R, over all the steps of conjugate gradients
+_WORK_OF_AN_ENTRY = 6  # of A or R, over all the steps of conjugate gradients
 _DRAWS_OF_A_FACTOR = 250
 _ERROR = 0.01  # of a draw by conjugate gradients, in posterior sds and over all its nodes
 
@@ -72,7 +72,8 @@ def draw_effects(model: Model, known: Parameters, rng: np.random.Generator) -> d
 
     tables = _equal_rows(known.theta, most=max(1, 250_000 // latent.law.size))
     step_work = _WORK_OF_AN_ENTRY * (len(latent.law.weight) + latent.loadings.nnz)
-    if sum(map(len, tables)) * (precision.order.work + precision.products) > count * step_work:
+    factor_work = precision.order.work + precision.order.tail.size**2 + precision.products
+    if sum(map(len, tables)) * factor_work > count * step_work:
         fill, tasks = by_perturbation, _alike_rows(known.theta, np.arange(count))
     else:
         fill, tasks = (

@@ -51,9 +51,10 @@ _FEW_INTERPOLATED = 2  # whose centres cost less than even a small field's facto
 _LARGEST_CANCELLED = 1e10  # a sum of squares, in the noise's variance, that leaves six decimals
 _MOST_ROUNDING = 1e-4  # of the log density, in a field's factor
 
-# In `Marginal.work`, of which 1e5 takes about a millisecond. Each draw of the effects then needs a
-# factor, which sampling beats soonest where there is no field, and last where there are several.
-_WORK_BY_FIELDS, _WORK_FOR_EACH_DRAW, _MOST_WORK = (3e4, 1e5, 1e6), 1e5, 5e7
+# In `Marginal.work`, of which 1e5 takes a millisecond or two. Sampling the effects beats the search
+# and drawing them back soonest where there is no field, and last where there are several.
+_WORK_BY_FIELDS, _WORK_FOR_EACH_DRAW, _MOST_WORK = (1.5e5, 2e5, 1e6), 1e5, 5e7
+_WORK_WORTH_A_SURFACE = 3e4  # in importance sampling, which may also factor for each draw
 _WORK_OF_A_NODE = 30  # for each draw, where effects are sampled
 _MOST_SHARING = 6  # draws of importance sampling that may share one θ, and so one factor
 
@@ -137,7 +138,7 @@ class Planner:
             return np.isfinite(self._factor.work)
         if self.method != "nuts":
             needs_few = bool(fields) and len(self.model.hypers.free) <= _FEW_INTERPOLATED
-            return (0 if needs_few else _WORK_BY_FIELDS[0]) < self._factor.work <= _MOST_WORK
+            return (0 if needs_few else _WORK_WORTH_A_SURFACE) < self._factor.work <= _MOST_WORK
         most = max(_WORK_BY_FIELDS[min(len(fields), 2)], _WORK_OF_A_NODE * nodes)
         return bool(self.model.sampled) and self._factor.work <= most
 
