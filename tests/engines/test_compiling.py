@@ -37,7 +37,7 @@ def executable():
 def test_a_first_compile_says_its_cost_and_the_way_round(home, capsys):
     first = executable()
     message = capsys.readouterr().err
-    assert all(part in message for part in ("one to two minutes", "3 GB", 'engine="embedded"'))
+    assert all(part in message for part in ("three minutes", "3.5 GB", 'engine="embedded"'))
     assert (executable(), capsys.readouterr().err, len(builds(home))) == (first, "", 1)
 
 

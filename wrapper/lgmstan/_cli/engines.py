@@ -77,7 +77,7 @@ def doctor(context: click.Context) -> None:
 def compile_programs(names: tuple[str, ...], force: bool) -> None:
     """Compile Stan programs for CmdStan now, so that no fit has to.
 
-    Each takes one to two minutes and up to 3 GB of memory. Name the families that you need, or
+    Each takes up to three minutes and 3.5 GB of memory. Name the families that you need, or
     none for all. fmri with a surv() response needs fmrisurv. The path of each compiled program
     is printed.
     """

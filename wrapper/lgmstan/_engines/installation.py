@@ -26,7 +26,7 @@ from .toolchain import (
     place_to_build,
 )
 
-COMPILE_COST = "one to two minutes and up to 3 GB of memory"
+COMPILE_COST = "up to three minutes and 3.5 GB of memory"
 _OLDEST = (2, 35)
 _SUFFIX = ".exe" if IS_WINDOWS else ""
 
