@@ -121,7 +121,7 @@ def test_a_term_that_the_pilot_underrates():
     model = build_model(
         Spec("y ~ (1 | a) + (1 | b)"), pd.DataFrame({"y": y, "a": inner // 5, "b": inner})
     )
-    usual = planned(model).landscape
+    usual = planned(model, route="marginal").landscape  # which is exact however far a climb goes
     pilot = replace(usual.coordinates, theta_center=np.array([0, 8, -2.7]))
     space = replace(usual.space, coordinates=pilot)
     misled = find_modes(space, StanDensity(space.problem()), {})

@@ -10,7 +10,8 @@ from ._types import Floats, Ints
 
 _DIFFERENCE_STEP, _SLOPE_STEP = 0.02, 1e-3
 _MOST_NEWTON_STEPS = 60
-_STEP_FRACTIONS = np.array([1, 0.5, 2, 0.2, 0.05, 0.01, 1e-3])
+_STEP_FRACTIONS = np.array([0.5, 2, 0.2, 0.05, 0.01, 1e-3])
+_CONTRACTION = 0.25  # of what is left to gain, in a step for which the Hessian was good
 # A climb ends if even this many times the gain of its last steps would leave it under its floor.
 _PATIENCE, _LAST_STEPS = 30, 4
 
@@ -32,6 +33,9 @@ class Density(ABC):
 
     def derivatives(self, point: Floats, size: int) -> tuple[Floats, Floats]:
         """The gradient and Hessian in the first `size` coordinates."""
+        return self._expansion(point, size)[1:]
+
+    def _expansion(self, point: Floats, size: int) -> tuple[float, Floats, Floats]:
         stencil, first, second = _stencil(size)
         values = self.values(point + stencil)
         with np.errstate(invalid="ignore"):
@@ -40,7 +44,7 @@ class Density(ABC):
             hessian = np.diag(along[:size])
             hessian[first, second] = (along[size:] - along[first] - along[second]) / 2
             hessian[second, first] = hessian[first, second]
-            return (forward - backward)[:size] / (2 * _DIFFERENCE_STEP), hessian
+            return values[0], (forward - backward)[:size] / (2 * _DIFFERENCE_STEP), hessian
 
     def rough_hessian(self, point: Floats, size: int, side: int) -> Floats:
         """It may take its differences on one side, 1 or -1, whose errors are opposite."""
@@ -50,21 +54,36 @@ class Density(ABC):
         return self.newton(start, least_gain=0.005)
 
     def newton(self, point: Floats, least_gain: float) -> Floats:
-        """It needs the fewest calls, and is made to climb where the density is not concave."""
+        """It needs the fewest calls, and is made to climb where the density is not concave.
+
+        A Hessian serves, with BFGS's updates, for as long as each step leaves little to gain.
+        """
         for _ in range(_MOST_NEWTON_STEPS):
-            gradient, hessian = self.derivatives(point, len(point))
+            value, gradient, hessian = self._expansion(point, len(point))
             if not np.isfinite(hessian).all():
                 break
             curvatures, axes = np.linalg.eigh(-hessian)
-            step = axes @ (axes.T @ gradient / np.maximum(np.abs(curvatures), 1e-6))
-            if step @ gradient / 2 < least_gain:
+            covariance = axes / np.maximum(np.abs(curvatures), 1e-6) @ axes.T
+            while (gain := (step := covariance @ gradient) @ gradient / 2) >= least_gain:
+                height, slope = self.value_and_gradient(point + step)
+                if not (height > value and slope @ covariance @ slope / 2 < _CONTRACTION * gain):
+                    break
+                covariance = _updated(covariance, step, gradient - slope)
+                point, value, gradient = point + step, height, slope
+            else:
                 return point + step
-            trials = point + np.append(_STEP_FRACTIONS, 0)[:, None] * step
-            best = self.values(trials).argmax()
-            if best == len(_STEP_FRACTIONS):
+            trials = point + _STEP_FRACTIONS[:, None] * step
+            heights = np.append(height, self.values(trials))
+            if not heights.max() > value:
                 break
-            point = trials[best]
+            point = np.vstack([point + step, trials])[heights.argmax()]
         return point
+
+
+def _updated(covariance: Floats, step: Floats, fall: Floats) -> Floats:
+    """The nearest that takes the gradient's `fall` to `step` (Nocedal and Wright 2006, §6.1)."""
+    rest = np.eye(len(step)) - np.outer(step, fall) / (step @ fall)
+    return rest @ covariance @ rest.T + np.outer(step, step) / (step @ fall)
 
 
 @cache

@@ -55,6 +55,14 @@ def chunks(count: int, cells_each: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, count, step)]
 
 
+def shares(count: int, cells_each: int) -> list[slice]:
+    """Like `chunks`, but if the work is worth two threads, an even number of equal ones."""
+    parts = len(chunks(count, cells_each))
+    if count * cells_each > _CELLS_AT_ONCE / 2:
+        parts = min(parts + parts % 2, count)
+    return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
 @cache
 def _blas() -> Any:
     import scipy.linalg  # noqa: F401 - only the libraries that are loaded are found

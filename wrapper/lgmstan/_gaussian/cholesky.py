@@ -7,14 +7,13 @@ positive definite gives NaN, and spoils no other.
 from contextlib import suppress
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._latent.algebra import Sparse
 from .._types import Floats
 from .elimination import Elimination, Layer, Pattern
+from .lapack import factor_each, solve_each
 from .multifrontal import Multifrontal
 
-_SMALL = 40  # past this size, the copies that NumPy makes cost more than a loop in Python
 # In cubes of a dense matrix's size. For a few small matrices, LAPACK is quicker than more layers.
 _COST_OF_A_CALL, _COST_OF_A_LAYER = 1e5, 6e6
 _CELLS_FOR_EACH_ENTRY = 25  # in an emptier tail, as a large map leaves, fronts are quicker
@@ -64,17 +63,18 @@ class Cholesky:
 
 class _DenseTail:
     def __init__(self, tail: Pattern, entries: Floats) -> None:
-        matrices = np.zeros((entries.shape[1], tail.size, tail.size)).mT
-        matrices[:, tail.row, tail.column] = entries.T
-        self.factors = cholesky_each(matrices)
+        cells = np.zeros((entries.shape[1], tail.size**2))
+        cells[:, tail.cells] = entries.T
+        self.factors = cells.reshape(len(cells), tail.size, tail.size).mT
+        factor_each(self.factors)
         self.log_determinant = log_determinants(self.factors)
 
     def solve(self, right: Floats, noise: Floats | None) -> Floats:
-        sides = right.swapaxes(0, 1)
+        sides = right.transpose(1, 2, 0).astype(float, order="C").mT
         if noise is not None:
-            sides = sides + self.factors @ noise.swapaxes(0, 1)
-        pairs = zip(self.factors, sides, strict=True)
-        return np.array([lapack.dpotrs(*pair, 1)[0] for pair in pairs]).swapaxes(0, 1)
+            sides += self.factors @ noise.swapaxes(0, 1)
+        solve_each(self.factors, sides)
+        return sides.swapaxes(0, 1)
 
 
 class _SparseTail:
@@ -97,14 +97,12 @@ def times(matrix: Sparse, values: Floats) -> Floats:
 
 
 def cholesky_each(matrices: Floats) -> Floats:
-    """Of dense matrices in the first axis, from their lower triangles, which it may overwrite."""
-    if matrices.shape[-1] <= _SMALL:
-        with suppress(np.linalg.LinAlgError):
-            return np.linalg.cholesky(matrices)
-    for matrix in matrices:
-        factor, failure = lapack.dpotrf(matrix, lower=1, overwrite_a=1)
-        matrix[:] = np.nan if failure else factor
-    return matrices
+    """Of dense matrices in the first axis, from their lower triangles."""
+    with suppress(np.linalg.LinAlgError):
+        return np.linalg.cholesky(matrices)
+    factors = np.ascontiguousarray(np.tril(matrices).mT).mT
+    factor_each(factors)
+    return factors
 
 
 def log_determinants(factors: Floats) -> Floats:

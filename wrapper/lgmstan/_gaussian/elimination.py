@@ -20,11 +20,16 @@ _GOLDEN = 0.6180339887
 
 @dataclass(frozen=True)
 class Pattern:
-    """The entries of a lower triangle."""
+    """The entries of a lower triangle, by columns."""
 
     size: int
     row: Ints
     column: Ints
+
+    @cached_property
+    def cells(self) -> Ints:
+        """Their places in the whole matrix, by columns."""
+        return self.column * self.size + self.row
 
     @cached_property
     def fronts(self) -> list[Front]:
@@ -90,9 +95,9 @@ class Elimination:
         self.work += self.tail.size**3 / 1000
 
     def _merge(self, row: Ints, column: Ints, size: int) -> Ints:
-        keys = np.maximum(row, column).astype(np.int64) * size + np.minimum(row, column)
+        keys = np.minimum(row, column).astype(np.int64) * size + np.maximum(row, column)
         keys, position = np.unique(keys, return_inverse=True)
-        self.tail = Pattern(size, *np.divmod(keys, max(size, 1)))
+        self.tail = Pattern(size, *np.divmod(keys, max(size, 1))[::-1])
         return position
 
     def _eliminate(self, is_chosen: Bools) -> Layer:

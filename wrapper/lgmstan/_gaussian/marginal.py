@@ -12,7 +12,7 @@ from .._families import Observations
 from .._latent.algebra import Sparse, selection
 from .._model import Model
 from .._progress import advance
-from .._threads import chunks, in_threads
+from .._threads import in_threads, shares
 from .._types import Floats, Ints
 from .cholesky import cholesky_each, log_determinants, times
 from .conditional import Precision
@@ -133,6 +133,7 @@ class Marginal:
     @np.errstate(all="ignore")
     def rounding(self, theta: Floats) -> float:
         """The most that rounding moves the log likelihood, over 1 + its fall from the highest."""
+        theta = np.unique(theta, axis=0)
         values, moved = (self.given(theta, jitter).log_likelihood for jitter in (0, 1e-15))
         return float(np.max(np.abs(moved - values) / (1 + values.max() - values)))
 
@@ -157,7 +158,7 @@ class Marginal:
 
         if self.precision:
             cells = max(self._strata.cells, self._strata.sums.size)
-            in_threads(integrate, chunks(len(theta), 2 * cells))
+            in_threads(integrate, shares(len(theta), cells))
         advance(len(theta))
         factor = cholesky_each(left + self.prior_products)
         return Given(log_volume - log_determinants(factor[:, :-1, :-1]) / 2, factor)

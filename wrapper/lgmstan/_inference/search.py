@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from .space import Space
 from .variances import Collapsed, Variances
 
 REACH = 30.0  # a summit this far below the highest log density cannot matter
-_SAME_HILL = 0.3  # in θ, and in log density
+_UNCLIMBED = 10.0  # the log density that a rough climb may leave to gain
+_SAME_PLACE, _SAME_HEIGHT = 1.0, 0.3  # in θ; in log density
 _MOST_PATTERNS, _MOST_ROUNDS = 64, 5
 # Falling by no more than this factor at a time, a variance cannot leap its mode for the prior's.
 _STRIDE, _MOST_STRIDES = np.exp(-2), 10
@@ -22,9 +24,12 @@ _STRIDE, _MOST_STRIDES = np.exp(-2), 10
 @dataclass(frozen=True)
 class Summit:
     point: Floats
-    height: float
     sds: Floats  # from `effect_sds`
-    density: Density  # smoothed over effects of that spread, which gives the height
+    density: Density  # smoothed over effects of that spread
+
+    @cached_property
+    def height(self) -> float:
+        return float(self.density.values(self.point[None])[0])
 
     @property
     def value(self) -> float:
@@ -39,6 +44,9 @@ class Search:
     variances: Variances
     found: list[Summit] = field(default_factory=list)
     tried: set[Collapsed] = field(default_factory=set)
+    # The highest that a mode with these variances gone, and any others, could be. The models are
+    # nested, so losing more gains nothing in the likelihood (Furnival and Wilson 1974).
+    bounds: dict[Collapsed, float] = field(default_factory=dict)
 
     @property
     def floor(self) -> float:
@@ -71,8 +79,8 @@ class Search:
             self._climb(self.space.point(*conflict))
         if not variances.collapsible:
             return
-        ends = [frozenset(), variances.of_terms]
-        pending = deque([*ends, *(end ^ whole for end in ends for whole in variances.wholes)])
+        ends, nothing = [frozenset(), variances.of_terms], frozenset[int]()
+        pending = deque(end ^ whole for end in ends for whole in (nothing, *variances.wholes))
         changes = [*variances.wholes, *(frozenset([one]) for one in variances.of_terms)]
         seen = 0
         while pending and len(self.tried) < _MOST_PATTERNS:
@@ -84,6 +92,8 @@ class Search:
     def climb_with(self, collapsed: Collapsed) -> None:
         """Seeks the mode in which just these variances vanish."""
         if collapsed in self.tried or not self.variances.collapsible:
+            return
+        if any(fewer < collapsed and top < self.floor for fewer, top in self.bounds.items()):
             return
         self.tried.add(collapsed)
         space, variances = self.space, self.variances
@@ -104,12 +114,17 @@ class Search:
         is_known = any(self._is_beside(summit, other) for other in self.found)
         if (fallen := self.collapsed_at(summit)) - collapsed:  # the rest of its way down is slow
             self.climb_with(fallen)
-        elif summit.value > self.floor - REACH and not is_known:
-            self._climb(summit.point)
+            return
+        if summit.value > self.floor - _UNCLIMBED and not is_known:
+            summit = self._climb(summit.point)
+        if not is_held.any() and np.isfinite(summit.value):
+            self.bounds[collapsed] = summit.value + variances.prior_gain(space.theta(summit.point))
 
     def _is_beside(self, summit: Summit, other: Summit) -> bool:
         gap = self.space.theta(summit.point) - self.space.theta(other.point)
-        return bool(np.abs(gap).max() < _SAME_HILL and abs(other.value - summit.value) < _SAME_HILL)
+        return bool(
+            np.abs(gap).max() < _SAME_PLACE and abs(other.value - summit.value) < _SAME_HEIGHT
+        )
 
     def _climb(self, start: Floats) -> Summit:
         summit = self._at(start)
@@ -123,7 +138,7 @@ class Search:
     def _at(self, point: Floats) -> Summit:
         sds = effect_sds(self.space, self.density, point)
         density = smoothed(self.space, self.density, lambda standard: sds * standard)
-        return Summit(point, float(density.values(point[None])[0]), sds, density)
+        return Summit(point, sds, density)
 
     def collapsed_at(self, summit: Summit) -> Collapsed:
         return self.variances.collapsed_at(self.space.theta(summit.point))

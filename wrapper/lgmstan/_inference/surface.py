@@ -17,7 +17,8 @@ from .modes import Landscape
 TEMPERATURE = 4  # an error counts for less, by a factor of e, with so much depth
 _LONGEST_SCALE, _SCALE_IN_SDS = 8.0, 25  # of the basis functions
 _JOINT_STRETCH = 4  # as all precisions grow together, the features are nearly linear
-_PROBES, _NO_LIMIT = np.array([-7, 0, 7, 14]), 500.0  # in θ
+_PROBES, _FIRST_PROBE, _NO_LIMIT = (-7, 0, 7, 14), 7, 500.0  # in θ
+_LEAST_COUNT = 1e-3  # of effective parameters, that rounding leaves
 _LEAST_CHECKED, _MOST_RESIDUAL = 16, 1e-4  # points; log density
 
 
@@ -56,7 +57,9 @@ class Surface:
 
         It is in log density and in the coefficients' sds.
         """
-        places, importance = self.chart(theta), np.exp(-np.maximum(depths, 0) / TEMPERATURE)
+        places = self.chart(theta)
+        # A typical draw lies half the dimension below the mode, and counts in full.
+        importance = np.exp(-np.maximum(depths - places.shape[1] / 2, 0) / TEMPERATURE)
         chosen = self.interpolant.least_sure(places, importance, max(count, _LEAST_CHECKED))
         exact = self.marginal.given(theta[chosen])
         is_known = np.isfinite(exact.features).all(axis=1)
@@ -98,10 +101,15 @@ def _chart(landscape: Landscape[MarginalDensity], modes: Floats) -> Chart:
 @np.errstate(all="ignore")
 def _saturation(marginal: Marginal, modes: Floats, position: int) -> float:
     """The log precision past which a term, or the noise, has under one effective parameter."""
-    step = np.eye(modes.shape[1])[position]
-    probes = (modes[:, None] + np.outer(_PROBES, step)).reshape(-1, len(step))
-    low, high = marginal.given(np.vstack([probes, probes + step])).log_determinants.reshape(2, -1)
-    # Far out, the effective parameters fall as the variance does.
-    counts = (2 * (high - low) / (1 - np.exp(-1))).reshape(len(modes), -1)
-    limits = probes[:, position].reshape(counts.shape) + np.log(counts)
-    return float(np.max(limits[counts > 1e-3], initial=modes[:, position].min() + _PROBES[0]))
+    step, limit = np.eye(modes.shape[1])[position], modes[:, position].min() + _PROBES[0]
+    for mode in modes:
+        counts, place = dict[int, float](), _PROBES.index(_FIRST_PROBE)
+        while 0 <= place < len(_PROBES) and place not in counts:
+            probes = mode + np.outer([_PROBES[place], _PROBES[place] + 1], step)
+            # Far out, the effective parameters fall as the variance does.
+            count = 2 * np.diff(marginal.given(probes).log_determinants).item() / (1 - np.exp(-1))
+            counts[place] = count
+            if count > _LEAST_COUNT:
+                limit = max(limit, probes[0, position] + np.log(count))
+            place += 1 if count > 1 else 0 if count > _LEAST_COUNT else -1
+    return float(limit)

@@ -10,6 +10,7 @@ from itertools import compress
 
 import numpy as np
 
+from .._coordinates.theta import working_log_prior
 from .._model import Model, Term
 from .._priors.transforms import IDENTITY
 from .._priors.wishart import covariance_matrix, covariance_to_theta
@@ -128,6 +129,13 @@ class Variances:
                 compress(block.positions, now.diagonal() ** 2 < pilot.diagonal() * block.peak)
             )
         return frozenset(found.intersection(self.collapsible))
+
+    def prior_gain(self, theta: Floats) -> float:
+        """In log density, were each variance that can vanish moved to its prior's peak."""
+        peaks, both = self.theta(frozenset(self.collapsible)), np.array([theta, theta])
+        for block in filter(self._collapsible, self.blocks):
+            both[1, block.span] = peaks[block.span]
+        return max(np.diff(working_log_prior(self.model, both)).item(), 0.0)
 
     def without_conflicts(self, beta: Floats) -> tuple[Floats, Floats] | None:
         """A θ and a shift of `beta`, in which coefficients far out in their priors give way, and

@@ -45,11 +45,6 @@ class Factor:
     def log_determinant(self) -> float:
         return float(np.log(np.abs(self._lu.U.diagonal())).sum())
 
-    @property
-    def places(self) -> Ints:
-        """Of each node in the order of elimination."""
-        return np.asarray(self._lu.perm_c)
-
     def inverse_diagonal(self) -> Floats:
         """By the recursion of Takahashi, Fagan and Chin (1973), at the cost of a factorisation.
 

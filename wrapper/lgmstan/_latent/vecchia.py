@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from .._threads import chunks
+from .._threads import chunks, in_threads
 from .._types import Floats, Ints
 
 JITTER = 1e-6  # a variance of each site's own, so that two may lie as close as they like
@@ -77,7 +77,8 @@ class Neighbours:
         width = self.parents.shape[1]
         result = np.empty((len(log_ranges), len(self.nodes), width + 1))
         row, column = np.tril_indices(width + 1, -1)
-        for part in chunks(len(self.nodes), (width + 1) ** 2):
+
+        def fill(part: slice) -> None:
             members = np.column_stack([self.parents[part], self.nodes[part]])
             distances = np.linalg.norm(
                 self.points[members[:, row]] - self.points[members[:, column]], axis=2
@@ -91,6 +92,8 @@ class Neighbours:
                 shared = matrices[:, :-1, -1]
                 found[:, :-1] = np.linalg.solve(matrices[:, :-1, :-1], shared[..., None])[..., 0]
                 found[:, -1] = np.log(1 + JITTER - np.sum(found[:, :-1] * shared, axis=1))
+
+        in_threads(fill, chunks(len(self.nodes), (width + 1) ** 2))
         return result
 
     def log_densities(self, regressions: Floats, fields: Floats) -> Floats:
