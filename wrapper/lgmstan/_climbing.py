@@ -9,7 +9,7 @@ import numpy as np
 from ._types import Floats, Ints
 
 _DIFFERENCE_STEP, _SLOPE_STEP = 0.02, 1e-3
-_MOST_NEWTON_STEPS = 60
+_MOST_NEWTON_STEPS, _LONGEST_FIRST_STEP = 60, 8.0
 _STEP_FRACTIONS = np.array([0.5, 2, 0.2, 0.05, 0.01, 1e-3])
 _CONTRACTION = 0.25  # of what is left to gain, in a step for which the Hessian was good
 # A climb ends if even this many times the gain of its last steps would leave it under its floor.
@@ -108,25 +108,28 @@ def climb(
     """
     from scipy.optimize import Bounds, minimize
 
-    origin, gains = list[float](), [0.0]
+    height, slope = first = density.value_and_gradient(start)
+    origin, gains = height if np.isfinite(height) else 0.0, [0.0]
+    # The method's first step is one unit long. Where sds are near 1, the slope is a better guess.
+    unit = float(np.clip(np.linalg.norm(slope), 1, _LONGEST_FIRST_STEP))
 
-    def loss(point: Floats) -> tuple[float, Floats]:
-        value, gradient = density.value_and_gradient(point)
-        origin.append(value if np.isfinite(value) else 0.0)
-        return min(origin[0] - value, 1e300), -gradient
+    def loss(move: Floats) -> tuple[float, Floats]:
+        value, gradient = density.value_and_gradient(start + unit * move) if move.any() else first
+        return min(origin - value, 1e300), -unit * gradient
 
     def watch(intermediate_result: Any) -> None:
         gains.append(-intermediate_result.fun)
         lately = gains[-1] - gains[-1 - _LAST_STEPS] if gains[_LAST_STEPS + 1 :] else np.inf
-        if gains[-1] - gains[-2] < least_gain or origin[0] + gains[-1] + lately * _PATIENCE < floor:
+        if gains[-1] - gains[-2] < least_gain or origin + gains[-1] + lately * _PATIENCE < floor:
             raise StopIteration
 
-    return minimize(
+    found = minimize(
         loss,
-        start,
+        np.zeros(len(start)),
         jac=True,
         method="L-BFGS-B",
-        bounds=None if ceiling is None else Bounds(-np.inf, ceiling),
+        bounds=None if ceiling is None else Bounds(-np.inf, (ceiling - start) / unit),
         callback=watch,
-        options={"ftol": 1e-5, "gtol": least_gain**0.5, "maxiter": 300},
-    ).x
+        options={"ftol": 1e-5, "gtol": unit * least_gain**0.5, "maxiter": 300},
+    )
+    return start + unit * found.x

@@ -17,7 +17,7 @@ from .modes import Landscape
 TEMPERATURE = 4  # an error counts for less, by a factor of e, with so much depth
 _LONGEST_SCALE, _SCALE_IN_SDS = 8.0, 25  # of the basis functions
 _JOINT_STRETCH = 4  # as all precisions grow together, the features are nearly linear
-_PROBES, _FIRST_PROBE, _NO_LIMIT = (-7, 0, 7, 14), 7, 500.0  # in θ
+_PROBES, _PROBE_STEP, _NO_LIMIT = (-7, 0, 7, 14), 7, 500.0  # in θ
 _LEAST_COUNT = 1e-3  # of effective parameters, that rounding leaves
 _LEAST_CHECKED, _MOST_RESIDUAL = 16, 1e-4  # points; log density
 
@@ -90,8 +90,8 @@ def _chart(landscape: Landscape[MarginalDensity], modes: Floats) -> Chart:
     precisions = [span.start for span in hypers.terms.values()]
     precisions += range(hypers.strata.start, hypers.strata.stop)
     limits = np.full(len(hypers.entries), _NO_LIMIT)
-    for position in set(precisions) & set(hypers.free):
-        limits[position] = _saturation(landscape.density.space.marginal, modes, position)
+    if free := sorted(set(precisions) & set(hypers.free)):
+        limits[free] = _saturation(landscape.density.space.marginal, modes, free)
     if set(precisions) <= set(hypers.free):
         joint = special.expit(limits - modes[0])[precisions] @ metric[precisions]
         metric -= (1 - 1 / _JOINT_STRETCH) * np.outer(metric @ joint, joint) / (joint @ joint)
@@ -99,17 +99,29 @@ def _chart(landscape: Landscape[MarginalDensity], modes: Floats) -> Chart:
 
 
 @np.errstate(all="ignore")
-def _saturation(marginal: Marginal, modes: Floats, position: int) -> float:
-    """The log precision past which a term, or the noise, has under one effective parameter."""
-    step, limit = np.eye(modes.shape[1])[position], modes[:, position].min() + _PROBES[0]
-    for mode in modes:
-        counts, place = dict[int, float](), _PROBES.index(_FIRST_PROBE)
-        while 0 <= place < len(_PROBES) and place not in counts:
-            probes = mode + np.outer([_PROBES[place], _PROBES[place] + 1], step)
-            # Far out, the effective parameters fall as the variance does.
-            count = 2 * np.diff(marginal.given(probes).log_determinants).item() / (1 - np.exp(-1))
-            counts[place] = count
-            if count > _LEAST_COUNT:
-                limit = max(limit, probes[0, position] + np.log(count))
-            place += 1 if count > 1 else 0 if count > _LEAST_COUNT else -1
-    return float(limit)
+def _saturation(marginal: Marginal, modes: Floats, positions: list[int]) -> Floats:
+    """The log precisions past which each term, or the noise, has under one effective parameter.
+
+    Far out, the effective parameters fall as the variance does. So each probe moves out while there
+    is more than one, and in while there are too few to measure.
+    """
+    steps = np.tile(np.eye(modes.shape[1])[positions], (len(modes), 1))
+    starts, found = modes.repeat(len(positions), axis=0), np.full(len(steps), -np.inf)
+    rows, offsets, last = (
+        np.arange(len(steps)),
+        np.full(len(steps), _PROBE_STEP),
+        np.zeros(len(steps)),
+    )
+    while len(rows):
+        probes = starts[rows] + offsets[rows, None] * steps[rows]
+        given = marginal.given(np.vstack([probes, probes + steps[rows]]))
+        counts = 2 * np.diff(given.log_determinants.reshape(2, -1), axis=0)[0] / (1 - np.exp(-1))
+        is_measured = counts > _LEAST_COUNT
+        limits = np.sum(probes * steps[rows], axis=1) + np.log(counts)
+        found[rows[is_measured]] = limits[is_measured]
+        moves = _PROBE_STEP * np.where(is_measured, counts > 1, -1)
+        offsets[rows] += moves
+        goes_on = (moves != 0) & (moves != -last[rows]) & np.isin(offsets[rows], _PROBES)
+        last[rows], rows = moves, rows[goes_on]
+    least = modes[:, positions].min(axis=0) - _PROBE_STEP
+    return np.maximum(found.reshape(len(modes), -1).max(axis=0), least)
