@@ -56,6 +56,7 @@ _MOST_ROUNDING = 1e-4  # of the log density, in a field's factor
 _WORK_BY_FIELDS, _WORK_FOR_EACH_DRAW, _MOST_WORK = (1.5e5, 2e5, 1e6), 1e5, 5e7
 _WORK_WORTH_A_SURFACE = 3e4  # in importance sampling, which may also factor for each draw
 _WORK_OF_A_NODE = 30  # for each draw, where effects are sampled
+_WORK_OF_A_ROW = 800  # the same, and halved for each entry of θ, which doubles the factors needed
 _MOST_SHARING = 6  # draws of importance sampling that may share one θ, and so one factor
 
 _MANY_GROUPS = 100  # with fewer, sampling them is quick and θ is seldom near normal
@@ -139,8 +140,9 @@ class Planner:
         if self.method != "nuts":
             needs_few = bool(fields) and len(self.model.hypers.free) <= _FEW_INTERPOLATED
             return (0 if needs_few else _WORK_WORTH_A_SURFACE) < self._factor.work <= _MOST_WORK
-        most = max(_WORK_BY_FIELDS[min(len(fields), 2)], _WORK_OF_A_NODE * nodes)
-        return bool(self.model.sampled) and self._factor.work <= most
+        of_rows = _WORK_OF_A_ROW * len(self.model.rows) / 2 ** len(self.model.hypers.free)
+        most = max(_WORK_BY_FIELDS[min(len(fields), 2)], _WORK_OF_A_NODE * nodes, of_rows)
+        return bool(self.model.sampled) and self._factor.work <= min(most, _MOST_WORK)
 
     def _marginal(self) -> Iterator[Plan]:
         """gaussian_marginal.stan, for iid and correlated terms."""

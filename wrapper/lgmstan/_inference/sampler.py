@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from .._engines import Chains, Engine, NutsSettings, StanDensity
 from .._types import Floats
@@ -22,6 +23,8 @@ _LONG_ENOUGH = 2.1
 _ANTITHETIC = 2.4
 _USUAL_STEP = 2.3  # over the fourth root of the dimension (Beskos et al. 2013)
 _TRIAL_DRAWS, _MOST_CORRELATION = 20, 0.6
+_MOST_CORRECTION = 1.3  # of the step, by those draws
+_SPARE_REJECTION = 0.15  # the share of it that a longer warm-up would leave unused
 
 
 class Sampler:
@@ -90,12 +93,24 @@ class Sampler:
         short = replace(settings, max_depth=depth, inverse_metric=metric)
         trial = self.engine.sample(basin.density, replace(short, draws=_TRIAL_DRAWS))
         short = self._after(trial, short)
+        step = _corrected(short, trial)
+        short = replace(short, step_size=step)
         moves = trial.points[..., basin.space.theta_axes]
         mixes = np.mean(np.diff(moves, axis=1) ** 2, axis=(0, 1)) / 2 > (
             1 - _MOST_CORRELATION
         ) * moves.var(axis=(0, 1))
-        is_enough = (2**depth - 1) * (short.step_size or 0) > _LONG_ENOUGH and mixes.all()
-        return short if is_enough else self._after(trial, settings)
+        is_enough = (2**depth - 1) * step > _LONG_ENOUGH and mixes.all()
+        return short if is_enough else replace(self._after(trial, settings), step_size=step)
+
+
+def _corrected(settings: NutsSettings, trial: Chains) -> float:
+    """So short a warm-up leaves the step too small. Its acceptance is about 2Φ(-cε²)."""
+    accepted = np.clip(trial.statistics["acceptance_rate"].mean(), 0.01, 0.99)
+    wanted = settings.target_accept + _SPARE_REJECTION * (1 - settings.target_accept)
+    factor = np.sqrt(special.ndtri(wanted / 2) / special.ndtri(accepted / 2))
+    return float(
+        (settings.step_size or 0) * np.clip(factor, 1 / _MOST_CORRECTION, _MOST_CORRECTION)
+    )
 
 
 def dispersed_starts(
