@@ -8,30 +8,33 @@ from .efficiency import contest, fit_here
 from .markdown import number
 from .settings import Settings
 
-# For each case: the route that it takes, and the next that applies.
-_CONTESTS = {
-    "dyestuff": ("marginal", "rows"),
-    "oats": ("interpolated", "rows"),
-    "egsingle": ("interpolated", "crossed"),
-    "nile": ("interpolated", "rows"),
-    "air_passengers": ("interpolated", "rows"),
-    "els_group": ("pooled", "rows"),
-    "fmrisurv": ("series", "rows"),
-    "poisson_intercepts_1000": ("quadrature", "rows"),
-    "gaussian_crossed_50000": ("crossed", "rows"),
-    "tstrata_20000_laplace": ("plain", "rows"),
-    "sleep_laplace": ("factored", "rows"),
-    "insteval_73421_laplace": ("interpolated", "factored"),
-}
+# A case, a route, and the next that applies.
+_CONTESTS = (
+    ("tstrata_20000", "nearly_normal", "rows"),
+    ("fmrisurv", "nearly_normal", "series"),
+    ("dyestuff", "marginal", "rows"),
+    ("oats", "interpolated", "rows"),
+    ("egsingle", "interpolated", "crossed"),
+    ("nile", "interpolated", "rows"),
+    ("air_passengers", "interpolated", "rows"),
+    ("gaussian_crossed_50000", "interpolated", "crossed"),
+    ("els_group", "pooled", "rows"),
+    ("fmrisurv", "series", "rows"),
+    ("poisson_intercepts_1000", "quadrature", "rows"),
+    ("gaussian_crossed_50000", "crossed", "rows"),
+    ("tstrata_20000_laplace", "nearly_normal", "plain"),
+    ("tstrata_20000_laplace", "plain", "rows"),
+    ("sleep_laplace", "factored", "rows"),
+    ("insteval_73421_laplace", "interpolated", "factored"),
+)
 
 
 def _rows(settings: Settings) -> Iterator[list[str]]:
     jobs = catalogue.jobs(settings)
-    for name in settings.among(_CONTESTS):
-        if name in jobs:
-            fitters = {route: partial(fit_here, route=route) for route in _CONTESTS[name]}
+    for name, first, second in _CONTESTS:
+        if name in jobs and settings.among([name]):
+            fitters = {route: partial(fit_here, route=route) for route in (first, second)}
             (_, taken), (_, other) = contest(jobs[name](), fitters, settings.repeats(5)).values()
-            first, second = _CONTESTS[name]
             yield [name, first, number(taken), second, number(other), number(taken / other)]
 
 

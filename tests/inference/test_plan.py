@@ -8,8 +8,13 @@ import pandas as pd
 import pytest
 
 import dense_fields as dense
+from lgmstan._coordinates.pilot import Pilot
+from lgmstan._engines import StanDensity
+from lgmstan._families import FAMILIES
 from lgmstan._inference import Options, infer
+from lgmstan._inference.plain_density import PlainDensity
 from lgmstan._inference.plan import ROUTES, forcing
+from lgmstan._inference.space import Space
 from lgmstan._model import Spec, build_model
 from support import fit, planned, respond, response_of
 
@@ -116,6 +121,35 @@ def test_quadrature_agrees_with_sampling_the_groups(family):
     assert planned(model).route == "quadrature"
     for method in ("nuts", "laplace"):
         assert_one_law(draws_by(model, method, "quadrature"), draws_by(model, "nuts", "rows"))
+
+
+@pytest.mark.parametrize("family", ["tstrata", "binomial", "weibullsurv", "ordinal"])
+def test_the_stand_in_for_many_rows_agrees_with_passing_over_them(family):
+    model = simulated(np.random.default_rng(1), [], family, rows=3000)
+    assert planned(model).route == "nearly_normal"
+    by_rows = draws_by(model, "nuts", "rows")
+    for method in ("nuts", "laplace"):
+        assert_one_law(draws_by(model, method, "nearly_normal"), by_rows)
+
+
+def test_many_rows_are_passed_over_if_a_coefficient_is_far_from_normal():
+    rng, is_rare = np.random.default_rng(1), np.arange(4000) < 4
+    table = pd.DataFrame({"x": rng.normal(size=4000), "rare": is_rare * 1.0})
+    table["y"] = rng.poisson(np.exp(table.x)) * ~is_rare
+    assert planned(build_model(Spec("y ~ x", "poisson"), table)).route == "nearly_normal"
+    assert planned(build_model(Spec("y ~ x + rare", "poisson"), table)).route == "rows"
+
+
+@pytest.mark.parametrize("family", sorted(set(FAMILIES) - {"coxph"}))
+def test_numpy_and_stan_have_one_density(family):
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame({"x": rng.normal(size=40)})
+    table = table.assign(**respond(rng, family, 1 + 0.3 * table.x.to_numpy()))
+    model = build_model(Spec(f"{response_of(family)} ~ x", family), table)
+    space = Space(model, Pilot(model).coordinates)
+    points = rng.normal(size=(20, space.size))
+    ours, stans = PlainDensity(model, space.coordinates), StanDensity(space.problem())
+    assert np.ptp(ours.values(points) - stans.values(points)) < 1e-6
 
 
 def test_the_random_models_meet_every_other_route():

@@ -8,12 +8,14 @@ import numpy as np
 
 from .._climbing import Density
 from .._coordinates.coordinates import Coordinates
+from .._coordinates.theta import working_log_prior
 from .._model import Model
+from .._progress import advance
 from .._threads import in_threads
 from .._types import Floats
 
 _ROWS_AT_ONCE, _CELLS_AT_ONCE = 12_500, 100_000  # within the processor's cache
-_THREADED_CELLS = 5_000_000
+_THREADED_CELLS = 1_000_000
 
 
 class PlainDensity(Density):
@@ -38,7 +40,8 @@ class PlainDensity(Density):
         blocks = range(len(self.blocks))
         is_long = len(points) * len(model.rows) > _THREADED_CELLS
         totals = in_threads(block_total, blocks) if is_long else list(map(block_total, blocks))
+        advance(len(points))
         with np.errstate(all="ignore"):
-            totals += model.hypers.log_densities(parameters.theta).values()
+            totals.append(working_log_prior(model, parameters.theta))
             total = model.coefficients.log_densities(beta).sum(axis=1) + np.sum(totals, axis=0)
         return np.where(np.isfinite(total), total, -np.inf)

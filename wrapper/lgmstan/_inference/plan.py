@@ -21,11 +21,13 @@ from .._gaussian.conditional import Precision
 from .._gaussian.marginal import Marginal
 from .._model import Latent, Model
 from .._progress import counting
+from .._stan.condense import merged_rows
 from .._stan.pooled import suits_pooled_program
 from .basins import find_basins
 from .interpolated import InterpolatedDensity, interpolated
 from .marginal import MarginalDensity, MarginalSpace
 from .modes import Landscape, find_modes, survey
+from .nearly_normal import NearlyNormal, nearly_normal
 from .plain_density import PlainDensity
 from .pooled import without_funnel
 from .quadrature import by_quadrature
@@ -36,8 +38,14 @@ from .surface import Surface
 from .variances import Variances
 
 ROUTES = {
-    "nuts": ("interpolated", "marginal", "pooled", "series", "quadrature", "crossed", "rows"),
-    "laplace": ("plain", "interpolated", "factored", "quadrature", "crossed", "rows"),
+    "nuts": (
+        *("nearly_normal", "interpolated", "marginal", "pooled"),
+        *("series", "quadrature", "crossed", "rows"),
+    ),
+    "laplace": (
+        *("nearly_normal", "plain", "interpolated", "factored"),
+        *("quadrature", "crossed", "rows"),
+    ),
     "gibbs": ("marginal", "rows"),  # only to learn of modes that the sweeps miss
 }
 
@@ -61,6 +69,10 @@ _MOST_SHARING = 6  # draws of importance sampling that may share one θ, and so 
 
 _MANY_GROUPS = 100  # with fewer, sampling them is quick and θ is seldom near normal
 _MOST_BY_QUADRATURE = 8  # coefficients and θ; the centres needed grow as their cube
+
+# In `Family.row_cost` times rows. Fewer are quick to sample, and their posterior is far enough from
+# normal that the centres needed grow with the pairs of parameters.
+_LEAST_ROW_WORK, _ROW_WORK_OF_A_PAIR = 3000, 60
 
 _MANY_ROWS = 3000  # with fewer, gaussian.stan's passes over them cost little
 _ROWS_WORTH_CONDENSING = 1000  # from here, sufficient statistics beat NumPy's passes
@@ -106,15 +118,29 @@ class Planner:
                 yield plan
         raise LookupError(f"The route {forced!r} of {self.method} does not apply, or gave up.")
 
+    def _nearly_normal(self) -> Iterator[Plan]:
+        """A model without terms, whose rows are so many that few passes over them must serve."""
+        model, family = self.model, self.model.family
+        if model.terms or family.has_baseline:
+            return
+        if self.is_forced or self._nearly_normal_pays():
+            yield from self._standing_in("nearly_normal", nearly_normal(self._by_numpy))
+
+    def _nearly_normal_pays(self) -> bool:
+        model, family, size = self.model, self.model.family, raw_size(self.model)
+        work = max(_LEAST_ROW_WORK, _ROW_WORK_OF_A_PAIR * size**2)
+        least = work / family.row_cost(model.observations)
+        if family.is_conjugate or size > _LARGEST_DIFFERENCED or len(model.rows) < least:
+            return False
+        return len(merged_rows(model)[0]) >= least
+
     def _plain(self) -> Iterator[Plan]:
         """NumPy's density of a model without terms."""
         model = self.model
         is_condensed = model.family.is_conjugate and len(model.rows) > _ROWS_WORTH_CONDENSING
         pays = raw_size(model) <= _LARGEST_DIFFERENCED and not is_condensed
         if not (model.terms or model.family.has_baseline) and (pays or self.is_forced):
-            space = Space(model, self._pilot.coordinates)
-            density = PlainDensity(model, space.coordinates)
-            yield Plan("plain", find_modes(space, density, self.start), [])
+            yield Plan("plain", self._by_numpy, [])
 
     def _interpolated(self) -> Iterator[Plan]:
         model, is_nuts = self.model, self.method == "nuts"
@@ -197,14 +223,16 @@ class Planner:
         (term,) = model.terms
         is_plain = term.order == 1 and not (term.structure or term.spec.constrained)
         pays = term.units >= _MANY_GROUPS and size <= _MOST_BY_QUADRATURE
-        for found in (
-            by_quadrature(model, self.start) if is_plain and (pays or self.is_forced) else ()
-        ):
+        if is_plain and (pays or self.is_forced):
+            yield from self._standing_in("quadrature", by_quadrature(model, self.start))
+
+    def _standing_in(self, route: str, laws: Iterator[Landscape[NearlyNormal]]) -> Iterator[Plan]:
+        for found in laws:
             if self.method != "nuts":
-                yield Plan("quadrature", found, [])
+                yield Plan(route, found, [])
                 continue
             landscape = Landscape(found.space, StanDensity(found.space.problem()), found.modes)
-            yield Plan("quadrature", landscape, [landscape])
+            yield Plan(route, landscape, [landscape])
 
     @property
     def _has_products(self) -> bool:
@@ -243,6 +271,11 @@ class Planner:
         if not self.model.terms:
             return Marginal(self.model, None)
         return Marginal(self.model, Precision(Latent.of(self.model), most_work=_MOST_WORK))
+
+    @cached_property
+    def _by_numpy(self) -> Landscape[PlainDensity]:
+        space = Space(self.model, self._pilot.coordinates)
+        return find_modes(space, PlainDensity(self.model, space.coordinates), self.start)
 
     @cached_property
     def _by_rows(self) -> Landscape[StanDensity]:
