@@ -59,6 +59,7 @@ _ALL = (
     Scenario("tstrata, iid", 16, Student(), Iid(4)),
     Scenario("tstrata, slopes", 20, Student(), Slopes(4)),
     Scenario("poisson", 10, Poisson()),
+    Scenario("poisson, many rows", 3000, Poisson()),  # for which an interpolant stands in
     Scenario("poisson, iid", 10, Poisson(), Iid(4)),
     Scenario("poisson, many groups", 400, Poisson(), Iid(100)),  # which quadrature integrates out
     Scenario("poisson, slopes", 20, Poisson(), Slopes(4)),

@@ -8,6 +8,7 @@ from lgmstan._coordinates.pilot import Pilot
 from lgmstan._engines import StanDensity
 from lgmstan._inference import series
 from lgmstan._inference.modes import survey
+from lgmstan._inference.plan import ROUTES, forcing
 from lgmstan._model import Spec, build_model
 from lgmstan._stan.series import series_problem
 from reference_cases import reference_case
@@ -63,14 +64,16 @@ def test_a_range_too_wide_for_a_short_series_is_refused():
     assert expand(build_model(Spec(FORMULA, "fmrisurv"), DATA), 3, 0.5)[1] is None
 
 
-def test_the_reference_case_takes_the_shortcut(outcomes):
-    fit(data=DATA, **CASE["arguments"])
+def test_the_series_holds_on_the_reference_case(outcomes):
+    with forcing("series"):
+        fit(data=DATA, **CASE["arguments"])
     assert outcomes() == [True]
 
 
 @pytest.mark.filterwarnings("ignore::lgmstan.PriorConflictWarning")
 def test_draws_near_the_end_of_the_range_are_discarded(outcomes, monkeypatch):
     monkeypatch.setattr(series, "_MARGIN", 6)
+    monkeypatch.setitem(ROUTES, "nuts", ("series", "rows"))
     with pytest.warns(lgmstan.ConvergenceWarning):
         lgmstan.fit(
             data=DATA, draws=20, chains=1, warmup=50, engine="embedded", **CASE["arguments"]

@@ -71,10 +71,16 @@ class Basis:
 
 
 def find_basis(
-    root: Sparse, view: Sparse, information: Floats, component: Ints, groups: int = 1
+    root: Sparse,
+    view: Sparse,
+    information: Floats,
+    component: Ints,
+    groups: int = 1,
+    opposite: Sparse | None = None,
 ) -> tuple[Basis, Sparse]:
     """For the precision rootᵀ root + viewᵀ diag(information) view.
 
+    The core also serves an `opposite` root, of the nodes in view, as far as that outweighs the data.
     Also returns the basis vectors' images, as columns: under `root`, and below that under `view`.
     Working on those, and not on the precision, keeps the digits of a long rw2.
     """
@@ -99,7 +105,10 @@ def find_basis(
     for _, parents, slopes, _ in steps:
         width = max(int((slopes != 0).sum(axis=1).max()), 1)
         levels.append(Level(np.where(slopes, position[parents], 0)[:, :width], slopes[:, :width]))
-    core = _eigenvectors(scaled_rows(images, weights), root.shape[0], component[nodes])
+    weighted = scaled_rows(images, weights)
+    if opposite is not None:
+        weighted = sparse.vstack([weighted, opposite @ images[root.shape[0] :]], format="csr")
+    core = _eigenvectors(weighted, root.shape[0], component[nodes])
     columns = [images @ sparse.csr_array(core), *(step[3] for step in steps)]
     return Basis(position, core, levels, carry), sparse.hstack(columns, format="csr")
 

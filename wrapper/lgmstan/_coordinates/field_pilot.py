@@ -30,6 +30,8 @@ _OUT_OF_REACH = 60  # a loss of log likelihood
 _LEAST_FALL, _STEP = 1e-3, 0.3
 _WINDOW = 7.0  # in sds of a log range: how far its series must reach
 _TAIL = 2.0  # in sds of a range or a correlation: how far out the coordinates must still serve
+# Where a term vanishes, its shape goes back to the prior. A rise in θ, and the most that it loses.
+_VANISHING, _MAY_VANISH = 8.0, 30.0
 # Of the prior's precision: what a component without data is told, so that its level is defined.
 _SLIVER = 1e-6
 
@@ -103,6 +105,10 @@ class _Evidence(Density):
         total = law.log_volume - (misfit + np.sum(((theta - self.start) / sds) ** 2, axis=1)) / 2
         return np.where(np.isfinite(total), total, -np.inf)
 
+    def loss_without_term(self, point: Floats) -> float:
+        gone = point + _VANISHING * np.eye(1, len(point))[0]
+        return -np.diff(self.values(np.array([point, gone]))).item()
+
 
 class FieldPilot:
     def __init__(self, model: Model, term: Term) -> None:
@@ -110,6 +116,8 @@ class FieldPilot:
         self.model, self.term, self.structure = model, term, term.structure
         self._of_effects = self._of_field = _seen_through(None, term.rough_law)
         self._shape_sds = np.zeros(term.theta_size)  # roughly, of its ranges and correlations
+        self._tails = np.zeros(term.theta_size)  # how far those may go
+        self._may_alternate = not isinstance(innermost(self.structure), Matern)
         if self.structure.has_nugget:
             self._of_field = _seen_through(None, self.structure.field_law)
 
@@ -148,6 +156,10 @@ class FieldPilot:
                 self._shape_sds[is_free] = np.sqrt(np.where(variances > 0, variances, np.inf))
                 self._shape_sds[:first] = 0
                 self._shape_sds = np.minimum(self._shape_sds, _SHAPE_SD)
+                self._tails = _TAIL * self._shape_sds
+                may_vanish = is_free[0] and self._may_alternate
+                if may_vanish and evidence.loss_without_term(theta[is_free]) < _MAY_VANISH:
+                    self._tails[first:] = _TAIL * _SHAPE_SD * is_free[first:]
         return theta
 
     def pseudo_data(
@@ -173,11 +185,14 @@ class FieldPilot:
         layers[:, of_nugget] = usual_gain * nugget * view.direct
         seen = _with_sliver(structure, root, view.direct / layers.sum(axis=1))
 
-        # A basis for a longer range serves a shorter one, but not the reverse.
-        tails = _TAIL * self._shape_sds
-        longer = structure.root(theta + tails + 0.75 * tails**2) if tails.any() else root
+        # A basis for a longer range serves a shorter one, but not the reverse. A correlation's
+        # other tail leads to an alternating series, which needs a coordinate of its own too.
+        tails = self._tails
+        margins = tails + 0.75 * tails**2
+        longer = structure.root(theta + margins) if tails.any() else root
+        shorter = structure.root(theta - margins) if tails.any() and self._may_alternate else None
         basis, images = find_basis(
-            longer, view.matrix, seen, structure.linked, structure.dependent_groups
+            longer, view.matrix, seen, structure.linked, structure.dependent_groups, shorter
         )
         prior = (
             (root @ images[contrasts:] if tails.any() else images[:contrasts]).power(2).sum(axis=0)

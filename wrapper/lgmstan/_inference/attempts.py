@@ -69,18 +69,20 @@ def first_attempt(
 ) -> Attempt:
     if reasons_against_short(basins) or adaptation_of(options.warmup or 0) == "full":
         return _FULL
+    space = basins[0].space
+    fields = space.model.structured if space.size > space.theta_axes.stop else ()
+    has_tail = any(term.spec.model in _LONG_TAILED or term.spec.copies.group for term in fields)
     if len(basins) > 1:
-        return _SHORT
-    space, is_normal = basins[0].space, _is_nearly_normal(basins[0], rng)
+        return _SHORT_AND_CAREFUL if has_tail and space.size < _MANY_DIMENSIONS else _SHORT
+    is_normal = _is_nearly_normal(basins[0], rng)
     if space.size >= _MANY_DIMENSIONS:
         return (
             replace(_SHORT_AND_WIDE, target_accept=0.6, is_normal=True)
             if is_normal
             else _SHORT_AND_WIDE
         )
-    fields = space.model.structured if space.size > space.theta_axes.stop else ()
-    has_tail = any(term.spec.model in _LONG_TAILED or term.spec.copies.group for term in fields)
-    if is_normal and not (has_tail and space.size < _MANY_DIMENSIONS / 2):
+    has_two_tails = any(term.spec.model == "ar1" for term in fields)
+    if is_normal and not (has_two_tails or (has_tail and space.size < _MANY_DIMENSIONS / 2)):
         return _SHORT_AND_BOLD
     return _SHORT_AND_CAREFUL if has_tail else _SHORT
 

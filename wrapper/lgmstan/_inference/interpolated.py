@@ -60,6 +60,7 @@ def interpolated(
     guesses = np.append(np.sum(standard**2, axis=2), np.full(len(scouts), space.size))
     walkers = np.vstack([walkers, scouts])
     surface.check(space.theta(walkers), guesses, 6 * space.size)
+    has_passed = False
     for rounds in range(1, _MOST_ROUNDS):
         depths = depth(walkers)
         for _ in range(_STEPS):
@@ -68,14 +69,17 @@ def interpolated(
             limits, found = depths + TEMPERATURE * rng.exponential(size=len(walkers)), depth(trials)
             moves = found < np.minimum(limits, np.maximum(depths, deepest))
             walkers[moves], depths[moves] = trials[moves], found[moves]
-        if len(surface) > _MOST_CENTRES or not (is_shallow := depths <= deepest).any():
+        # The least sure walkers are deep ones, so the last word goes to those among typical draws.
+        is_tested = depths <= (max(space.size, depths.min()) if has_passed else deepest)
+        if len(surface) > _MOST_CENTRES or not is_tested.any():
             break
-        theta, count = space.theta(walkers[is_shallow]), len(surface) // 5
-        error = surface.check(theta, depths[is_shallow], count)
-        if error < _TOLERANCE and rounds >= _LEAST_ROUNDS:
+        theta, count = space.theta(walkers[is_tested]), 0 if has_passed else len(surface) // 5
+        is_accurate = surface.check(theta, depths[is_tested], count) < _TOLERANCE
+        if is_accurate and has_passed:
             density = StanDensity(space.problem())  # which drops constants that NumPy's keeps
             peaks = [replace(mode, value=density.values(mode.point[None])[0]) for mode in modes]
             return Landscape(space, density, peaks)
+        has_passed = is_accurate and rounds + 1 >= _LEAST_ROUNDS
     return None
 
 

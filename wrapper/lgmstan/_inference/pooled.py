@@ -54,6 +54,6 @@ def without_funnel(landscape: Landscape[StanDensity]) -> list[Landscape[StanDens
     start[:_SHARED] = landscape.modes[0].point[[0, -2, -1]]
     point = density.maximize(start)
     # By their construction, the raw precisions have sds near 1.
-    summit = Summit(point, density.value_and_gradient(point)[0], np.ones(space.size), density)
+    summit = Summit(point, np.ones(space.size), density)
     mode = describe(summit, _SHARED + 1)
     return [Landscape(space, density, [mode])] if mode.is_sound else []
