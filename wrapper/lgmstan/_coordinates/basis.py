@@ -80,7 +80,7 @@ def find_basis(
 ) -> tuple[Basis, Sparse]:
     """For the precision rootᵀ root + viewᵀ diag(information) view.
 
-    The core also serves an `opposite` root, of the nodes in view, as far as that outweighs the data.
+    The core also serves an `opposite` root, of the nodes in view, where that outweighs the data.
     Also returns the basis vectors' images, as columns: under `root`, and below that under `view`.
     Working on those, and not on the precision, keeps the digits of a long rw2.
     """
