@@ -8,12 +8,15 @@ import pytest
 from scipy import special
 
 import lgmstan
+from benchmarks import mixes
 from lgmstan._coordinates.aids import Aids, Warp
 from lgmstan._engines import Chains, StanDensity
+from lgmstan._inference import search
 from lgmstan._inference.basins import find_basins
 from lgmstan._inference.jumps import Weaver
 from lgmstan._inference.modes import Landscape, Mode, find_modes
 from lgmstan._inference.skew import unskewed
+from lgmstan._inference.variances import Variances
 from lgmstan._model import Spec, build_model
 from quadrature import indicators, largest_gap, variance_grid
 from reference_cases import reference_case
@@ -112,6 +115,29 @@ def test_many_small_groups_mislead_neither_the_search_nor_the_masses():
     )
     np.testing.assert_allclose(*thetas, atol=0.1)
     np.testing.assert_allclose(*shares, atol=0.05)
+
+
+def test_patterns_that_are_ruled_out_hold_no_mode(monkeypatch):
+    table, arguments = mixes.job(("t", "region", "g", "h"), 240, "documented")
+    model = build_model(Spec(**arguments), table)
+    tried, climb_with = [], search.Search.climb_with
+
+    def modes():
+        landscape = planned(model, "laplace", "factored").landscape
+        return [landscape.space.theta(mode.point) for mode in landscape.modes], len(
+            tried[-1].bounds
+        )
+
+    def watched(self, collapsed):
+        tried.append(self)
+        climb_with(self, collapsed)
+
+    monkeypatch.setattr(search.Search, "climb_with", watched)
+    pruned, few = modes()
+    monkeypatch.setattr(Variances, "prior_gain", lambda self, theta: np.inf)
+    whole, many = modes()
+    assert few < many
+    np.testing.assert_allclose(pruned, whole, atol=0.05)
 
 
 def test_a_term_that_the_pilot_underrates():

@@ -15,7 +15,8 @@ from .lapack import factor_each, solve_each
 from .multifrontal import Multifrontal
 
 # In cubes of a dense matrix's size. For a few small matrices, LAPACK is quicker than more layers.
-_COST_OF_A_CALL, _COST_OF_A_LAYER = 1e5, 6e6
+_COST_OF_A_CALL, _COST_OF_A_LAYER, _COST_OF_AN_ENTRY = 1e5, 6e6, 1000
+_LEAST_SHARED = 200  # from this size, threads share LAPACK's work better than NumPy's
 _CELLS_FOR_EACH_ENTRY = 25  # in an emptier tail, as a large map leaves, fronts are quicker
 
 
@@ -25,7 +26,7 @@ class Cholesky:
     def __init__(self, order: Elimination, entries: Floats) -> None:
         self.steps, tail = list[tuple[Layer, Floats, Floats]](), order.tail
         for layer in order.layers:
-            if entries.shape[1] * (layer.before.size**3 + _COST_OF_A_CALL) < _COST_OF_A_LAYER:
+            if _is_needless(layer, entries.shape[1]):
                 tail = layer.before
                 break
             pivots, links = entries.take(layer.pivots, axis=0), entries.take(layer.links, axis=0)
@@ -35,8 +36,8 @@ class Cholesky:
             kept, entries = entries.take(layer.carry[0], axis=0), -(layer.update @ products)
             entries[layer.carry[1]] += kept
             self.steps.append((layer, pivots[:, None], multipliers[:, None]))
-        is_dense = tail.size**2 <= max(_CELLS_FOR_EACH_ENTRY * len(tail.row), 300**2)
-        self.tail = (_DenseTail if is_dense else _SparseTail)(tail, entries)
+        is_sparse = tail.size**2 > max(_CELLS_FOR_EACH_ENTRY * len(tail.row), 300**2)
+        self.tail = (_SparseTail if is_sparse and tail is order.tail else _DenseTail)(tail, entries)
         of_layers = sum(np.log(pivots[:, 0]).sum(axis=0) for _, pivots, _ in self.steps)
         self.log_determinant: Floats = of_layers + self.tail.log_determinant
 
@@ -59,6 +60,14 @@ class Cholesky:
             rest, known = known, np.empty((len(part) + len(known), *part.shape[1:]))
             known[layer.nodes], known[layer.rest] = part, rest
         return known.mT
+
+
+def _is_needless(layer: Layer, matrices: int) -> bool:
+    """Whether LAPACK would factor these matrices sooner whole than after the layer."""
+    whole, left, (entries, pairs) = layer.before.size**3, len(layer.rest), layer.update.shape
+    if left > _LEAST_SHARED and entries > left**2 / 4:  # so the last, and the rest is dense
+        return whole - left**3 < _COST_OF_AN_ENTRY * (entries + pairs)
+    return matrices * (whole + _COST_OF_A_CALL) < _COST_OF_A_LAYER
 
 
 class _DenseTail:

@@ -18,6 +18,10 @@ from .cholesky import cholesky_each, log_determinants, times
 from .conditional import Precision
 from .elimination import adder
 
+_WORK_WORTH_KEEPING = 1e5
+# Dear integrals, by θ. They depend on no prior, so models that differ only in those may share them.
+Kept = dict[bytes, list[Floats]]
+
 
 @dataclass(frozen=True)
 class Given:
@@ -94,7 +98,7 @@ class Marginal:
     That saves the digits of a calendar year, or of a response far from 0.
     """
 
-    def __init__(self, model: Model, precision: Precision | None) -> None:
+    def __init__(self, model: Model, precision: Precision | None, kept: Kept | None = None) -> None:
         self.model, self.precision, rows = model, precision, model.rows
         self.observations = model.family.normal_observations(model.observations)
         basis, triangle = np.linalg.qr(rows.design)
@@ -106,6 +110,7 @@ class Marginal:
         prior_rows = np.column_stack([prior.contrast @ self.whitening, gaps])
         self.prior_products = (prior_rows.T * prior.precision) @ prior_rows
         self.prior_products[-1, -1] += 1  # a constant, which lets a perfect fit be factored
+        self._kept = {} if kept is None else kept
         # With few rows for each node the noise can vanish, and a pass over them costs little.
         nodes = sum(term.size for term in model.terms)
         self._uses_residuals = bool(model.structured) and len(rows) <= 2 * nodes + 50
@@ -139,6 +144,24 @@ class Marginal:
 
     @np.errstate(all="ignore")
     def given(self, theta: Floats, jitter: float = 0.0) -> Given:
+        if jitter or self.work < _WORK_WORTH_KEEPING:
+            left, log_volume = self._integrals(theta, jitter)
+        else:
+            keys = [row.tobytes() for row in theta]
+            new = [place for place, key in enumerate(keys) if key not in self._kept]
+            for place, *found in zip(new, *self._integrals(theta[new], 0.0), strict=True):
+                self._kept[keys[place]] = found
+            left, log_volume = map(np.array, zip(*(self._kept[key] for key in keys), strict=True))
+        factor = cholesky_each(left + self.prior_products)
+        return Given(log_volume - log_determinants(factor[:, :-1, :-1]) / 2, factor)
+
+    @property
+    def known_theta(self) -> Floats:
+        """Where `given` needs no factor."""
+        return np.frombuffer(b"".join(self._kept)).reshape(-1, len(self.model.hypers.entries))
+
+    def _integrals(self, theta: Floats, jitter: float) -> tuple[Floats, Floats]:
+        """What the nodes leave of the columns' products, and the log of their volume."""
         log_tau = theta[:, self.model.hypers.strata]
         tau, log_volume = np.exp(log_tau), log_tau @ self.observations.stratum_sizes / 2
         left = np.tensordot(tau, self.products, 1)
@@ -160,8 +183,7 @@ class Marginal:
             cells = max(self._strata.cells, self._strata.sums.size)
             in_threads(integrate, shares(len(theta), cells))
         advance(len(theta))
-        factor = cholesky_each(left + self.prior_products)
-        return Given(log_volume - log_determinants(factor[:, :-1, :-1]) / 2, factor)
+        return left, log_volume
 
     def draw_beta(self, given: Given, rng: np.random.Generator) -> Floats:
         return self.beta(given, rng.standard_normal(given.factor[:, -1, :-1].shape))

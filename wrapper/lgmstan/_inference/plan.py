@@ -270,7 +270,10 @@ class Planner:
     def _factor(self) -> Marginal:
         if not self.model.terms:
             return Marginal(self.model, None)
-        return Marginal(self.model, Precision(Latent.of(self.model), most_work=_MOST_WORK))
+        precision = Precision(Latent.of(self.model), most_work=_MOST_WORK)
+        # Never those of an earlier run of this model, or the seed would not decide the draws.
+        kept = self.model.memo["integrals"] = dict(self.model.memo.get("lent integrals", {}))
+        return Marginal(self.model, precision, kept)
 
     @cached_property
     def _by_numpy(self) -> Landscape[PlainDensity]:

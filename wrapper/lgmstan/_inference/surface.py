@@ -19,6 +19,7 @@ _LONGEST_SCALE, _SCALE_IN_SDS = 8.0, 25  # of the basis functions
 _JOINT_STRETCH = 4  # as all precisions grow together, the features are nearly linear
 _PROBES, _PROBE_STEP, _NO_LIMIT = (-7, 0, 7, 14), 7, 500.0  # in θ
 _LEAST_COUNT = 1e-3  # of effective parameters, that rounding leaves
+_FURTHEST_ADOPTED, _MOST_ADOPTED = 7.0, 80  # in sds; points
 _LEAST_CHECKED, _MOST_RESIDUAL = 16, 1e-4  # points; log density
 
 
@@ -32,6 +33,22 @@ class Surface:
         self.interpolant = Interpolant(self.chart(theta), self.marginal.given(theta).features)
         self._sharpenings = 2
         self._least, self._greatest = theta.min(axis=0), theta.max(axis=0)
+        self._adopt(landscape)
+
+    def _adopt(self, landscape: Landscape[MarginalDensity]) -> None:
+        """Makes centres of θ near the modes that were factored before, as under other priors."""
+        known = self.marginal.known_theta
+        if not len(known):
+            return
+        points = np.array([landscape.space.point(theta) for theta in known])
+        squares = [np.sum(mode.standardize(points) ** 2, axis=1) for mode in landscape.modes]
+        distances = np.sqrt(np.min(squares, axis=0))
+        is_near = (distances > 1) & (distances < _FURTHEST_ADOPTED)
+        # Those that were differenced lie in tight clusters, of which one point is enough.
+        apart = np.unique(np.round(points[is_near]), axis=0, return_index=True)[1]
+        if len(apart) >= 2 * _LEAST_CHECKED:
+            chosen = np.flatnonzero(is_near)[apart]
+            self.check(known[chosen], distances[chosen] ** 2 / 2, min(len(chosen), _MOST_ADOPTED))
 
     def __len__(self) -> int:
         return len(self.interpolant.centres)
