@@ -118,18 +118,17 @@ def test_many_small_groups_mislead_neither_the_search_nor_the_masses():
 
 
 def test_patterns_that_are_ruled_out_hold_no_mode(monkeypatch):
-    table, arguments = mixes.job(("t", "region", "g", "h"), 240, "documented")
+    table, arguments = mixes.job(("t", "region", "g", "h"), 500, "documented")
     model = build_model(Spec(**arguments), table)
-    tried, climb_with = [], search.Search.climb_with
+    searches, climb_with = [], search.Search.climb_with
 
     def modes():
         landscape = planned(model, "laplace", "factored").landscape
-        return [landscape.space.theta(mode.point) for mode in landscape.modes], len(
-            tried[-1].bounds
-        )
+        theta = [landscape.space.theta(mode.point) for mode in landscape.modes]
+        return theta, len(searches[-1].bounds)
 
     def watched(self, collapsed):
-        tried.append(self)
+        searches.append(self)
         climb_with(self, collapsed)
 
     monkeypatch.setattr(search.Search, "climb_with", watched)
