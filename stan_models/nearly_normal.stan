@@ -1,8 +1,8 @@
-// The posterior of the coefficients and theta, where quadrature has integrated out a grouping term
-// with many groups. The wrapper draws the effects back.
+// The posterior of the coefficients and theta, where it is dear to evaluate and nearly normal: from
+// many rows, or with many groups integrated out by quadrature. The wrapper draws any effects back.
 //
 // It is a normal law, plus a departure that the wrapper computes at K centres and that radial basis
-// functions interpolate. See docs/algebra.md#quadrature, also for how that is checked.
+// functions interpolate. See docs/algebra.md#nearly-normal-posteriors, also for its checks.
 data {
   int<lower=1> D;
   vector[D] mode;

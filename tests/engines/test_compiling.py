@@ -133,11 +133,11 @@ def test_the_command_compiles_each_program_once_unless_forced(home):
         return CliRunner().invoke(compile_programs, arguments, catch_exceptions=False)
 
     first = run("poisson")
-    assert "Compiling poisson.stan (1 of 1)" in first.stderr
-    assert Path(first.stdout.strip()) == executable()
-    assert (run("poisson", "--force").stdout, len(builds(home))) == (first.stdout, 2)
+    assert "Compiling nearly_normal.stan (1 of 2)" in first.stderr  # for many rows or groups
+    assert Path(first.stdout.splitlines()[1]) == executable()
+    assert (run("poisson", "--force").stdout, len(builds(home))) == (first.stdout, 4)
     everything = run()
-    assert first.stdout in everything.stdout
+    assert set(first.stdout.splitlines()) < set(everything.stdout.splitlines())
     assert "poisson" not in everything.stderr
     assert "tstrata" in everything.stderr
     with pytest.raises(lgmstan.InputError, match="Did you mean 'poisson'"):

@@ -11,8 +11,7 @@ import dense_fields as dense
 from lgmstan._coordinates.pilot import Pilot
 from lgmstan._engines import StanDensity
 from lgmstan._families import FAMILIES
-from lgmstan._inference import Options, infer
-from lgmstan._inference.plain_density import PlainDensity
+from lgmstan._inference import Options, infer, plain_density
 from lgmstan._inference.plan import ROUTES, forcing
 from lgmstan._inference.space import Space
 from lgmstan._model import Spec, build_model
@@ -141,14 +140,15 @@ def test_many_rows_are_passed_over_if_a_coefficient_is_far_from_normal():
 
 
 @pytest.mark.parametrize("family", sorted(set(FAMILIES) - {"coxph"}))
-def test_numpy_and_stan_have_one_density(family):
+def test_numpy_and_stan_have_one_density(family, monkeypatch):
+    monkeypatch.setattr(plain_density, "_ROWS_AT_ONCE", 16)
     rng = np.random.default_rng(1)
     table = pd.DataFrame({"x": rng.normal(size=40)})
     table = table.assign(**respond(rng, family, 1 + 0.3 * table.x.to_numpy()))
     model = build_model(Spec(f"{response_of(family)} ~ x", family), table)
     space = Space(model, Pilot(model).coordinates)
     points = rng.normal(size=(20, space.size))
-    ours, stans = PlainDensity(model, space.coordinates), StanDensity(space.problem())
+    ours, stans = plain_density.PlainDensity(model, space.coordinates), StanDensity(space.problem())
     assert np.ptp(ours.values(points) - stans.values(points)) < 1e-6
 
 

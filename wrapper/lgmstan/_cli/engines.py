@@ -90,6 +90,8 @@ def compile_programs(names: tuple[str, ...], force: bool) -> None:
     starts = tuple(f"{name}_" for name in names)
     starts += ("gaussian_",) * ("lognormal" in names)  # which serve the logs
     shared = {program for family in families for program in family.shared_programs}
+    if not all(family.has_baseline for family in families):
+        shared.add("nearly_normal")
     wanted = [stem for stem in known if stem in {*names, *shared} or stem.startswith(starts)]
     for number, program in enumerate(wanted, start=1):
         if force or not (path := cmdstan.cached(program)):
