@@ -78,6 +78,9 @@ def assert_columns_mean_what_they_say(output, folder, expected):
     labelled = moments(named)
     # These have tails too heavy for their sds to be compared.
     summary = expected.summary().drop(["sigma0_sq", "shift.prec"])
+    if "dof" in summary.index:  # which is about lognormal
+        labelled.loc["dof"] = moments(np.log(named[["dof"]])).loc["dof"]
+        summary.loc["dof", ["mean", "sd"]] = expected.derive({"dof": "log(dof)"}).loc["dof"]
     assert_same_posterior(labelled.loc[summary.index], summary)
     assert_same_posterior(
         moments(np.log(named[["sigma0_sq"]])), expected.summary("internal").loc[["sigma0_sq"]]

@@ -274,4 +274,33 @@ def test_reference_cases(name):
     for part, key in zip(found, ("summary", "derived", "link"), strict=True):
         mean, sd = pd.DataFrame(case[key]).loc[["mean", "sd"]].to_numpy()
         np.testing.assert_array_less(np.abs(part["mean"] - mean) / sd, 0.25)
-        np.testing.assert_allclose(part["sd"], sd, rtol=0.15)
+        is_steady = part.index != "log(sd)"  # whose whole law is tested below
+        np.testing.assert_allclose(part["sd"][is_steady], sd[is_steady], rtol=0.15)
+
+
+@pytest.mark.slow
+def test_the_long_tail_of_the_noise_by_the_meuse():
+    """By quadrature on the dense covariance. The reference's importance sample lacks this tail."""
+    case, table = reference_case("meuse")
+    sites, rate = table[["x", "y"]].to_numpy(float), -np.log(0.01)
+    columns = np.column_stack([np.ones(len(table)), np.sqrt(table["dist"]), np.log(table.zinc)])
+    noise, heights = np.arange(-14, 0, 0.02), []
+    for log_range in np.linspace(4, 9, 26):
+        values, axes = np.linalg.eigh(covariance(sites, sites, 1, np.exp(log_range)))
+        products = np.einsum("ni,nj->nij", *2 * [axes.T @ columns])
+        for log_sd in np.linspace(-3, 1, 61):
+            variances = np.exp(2 * log_sd) * values + np.exp(2 * noise)[:, None]
+            sums = np.tensordot(1 / variances, products, 1) + np.diag([0, 0.001, 0])
+            *of_beta, misfit = np.linalg.cholesky(sums).diagonal(axis1=1, axis2=2).T
+            prior = log_sd + noise - rate * (np.exp(log_sd) + np.exp(noise))
+            prior += 100 * np.log(0.05) * np.exp(-log_range) - log_range
+            volume = np.log(variances).sum(axis=1) / 2 + np.log(of_beta).sum(axis=0)
+            heights.append(prior - volume - misfit**2 / 2)
+    weights = special.softmax(heights).sum(axis=0)
+    assert np.sqrt(np.cov(noise, aweights=weights, bias=True)) == pytest.approx(0.32, abs=0.005)
+    levels = np.array([0.005, 0.025, 0.16, 0.5, 0.84, 0.975])
+    cuts = np.interp(levels, weights.cumsum() - weights / 2, noise)
+    result = fit(data=table, **case["arguments"], draws=4000)
+    drawn = -result._posterior.parameters.theta[:, :1] / 2
+    errors = np.sqrt(levels * (1 - levels) / result.summary().loc["prec", "ess_tail"])
+    np.testing.assert_array_less(np.abs(np.mean(drawn < cuts, axis=0) - levels), 4.5 * errors)
