@@ -292,12 +292,12 @@ def test_the_basis_is_sparse_and_nearly_whitens_the_posterior(written, graph, wi
     assert sum(level.weights.size for level in found.levels) <= 6 * 500
 
 
+@pytest.mark.parametrize("size", [30, 200])
 @pytest.mark.parametrize("shape", [-8, -3, 0, 3, 8])
-def test_a_faint_ar1_is_nearly_white_in_its_basis_at_any_correlation(shape):
-    rng = np.random.default_rng(1)
-    data = pd.DataFrame({"y": rng.poisson(2, 30), "t": np.arange(30)})
+def test_a_faint_ar1_is_nearly_white_in_its_basis_at_any_correlation(size, shape):
+    data = pd.DataFrame({"y": np.random.default_rng(1).poisson(2, size), "t": np.arange(size)})
     model = build_model(Spec("y ~ f(t, model='ar1')", "poisson"), data)
-    vectors = Pilot(model).coordinates.fields["t"].basis.to_nodes(np.eye(30))
+    vectors = Pilot(model).coordinates.fields["t"].basis.to_nodes(np.eye(size))
     images = model.terms[0].structure.root(np.array([0.0, shape])) @ vectors.T
     precision = images.T @ images
     values = linalg.eigvalsh(precision, np.diag(precision.diagonal()))

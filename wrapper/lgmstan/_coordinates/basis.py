@@ -19,7 +19,7 @@ from scipy import linalg, sparse
 from .._latent.algebra import Sparse, scaled_rows, stencils
 from .._types import Bools, Floats, Ints
 
-_LARGEST_CORE = 128
+_LARGEST_CORE, _LARGEST_FAINT_CORE = 128, 600
 _MOST_PARENTS = 6
 _JITTER = 1e-12  # a walk of the groups is flat at a node without data
 _MOST_CARRIED = 1_000_000  # nodes times groups, since a carry reaches every later group
@@ -76,11 +76,14 @@ def find_basis(
     information: Floats,
     component: Ints,
     groups: int = 1,
+    *,
     opposite: Sparse | None = None,
+    is_faint: bool = False,
 ) -> tuple[Basis, Sparse]:
     """For the precision rootᵀ root + viewᵀ diag(information) view.
 
     The core also serves an `opposite` root, of the nodes in view, where that outweighs the data.
+    Levels cannot, so a faint field, whose correlation may be anything, is all core if it is small.
     Also returns the basis vectors' images, as columns: under `root`, and below that under `view`.
     Working on those, and not on the precision, keeps the digits of a long rw2.
     """
@@ -88,10 +91,11 @@ def find_basis(
     images = sparse.vstack([root, view], format="csr")
     weights = np.sqrt(np.append(np.ones(root.shape[0]), information))
     nodes, steps, carry = np.arange(size), [], np.empty((0, 0))
-    if groups > 1 and _LARGEST_CORE < size <= _MOST_CARRIED / groups:
+    largest_core = size if is_faint and size <= _LARGEST_FAINT_CORE else _LARGEST_CORE
+    if groups > 1 and largest_core < size <= _MOST_CARRIED / groups:
         carry = _carry(scaled_rows(images, weights), groups)
         images = images @ _carried(carry)
-    while len(nodes) > _LARGEST_CORE:
+    while len(nodes) > largest_core:
         weighted = scaled_rows(images, weights)
         parents, slopes, loss = _regressions((weighted.T @ weighted).tocsr())
         is_fine = _unrelated(parents, loss, most=len(nodes) - 1)

@@ -116,7 +116,7 @@ class FieldPilot:
         self.model, self.term, self.structure = model, term, term.structure
         self._of_effects = self._of_field = _seen_through(None, term.rough_law)
         self._shape_sds = np.zeros(term.theta_size)  # roughly, of its ranges and correlations
-        self._tails = np.zeros(term.theta_size)  # how far those may go
+        self._is_faint = False
         self._may_alternate = not isinstance(innermost(self.structure), Matern)
         if self.structure.has_nugget:
             self._of_field = _seen_through(None, self.structure.field_law)
@@ -156,10 +156,11 @@ class FieldPilot:
                 self._shape_sds[is_free] = np.sqrt(np.where(variances > 0, variances, np.inf))
                 self._shape_sds[:first] = 0
                 self._shape_sds = np.minimum(self._shape_sds, _SHAPE_SD)
-                self._tails = _TAIL * self._shape_sds
                 may_vanish = is_free[0] and self._may_alternate
-                if may_vanish and evidence.loss_without_term(theta[is_free]) < _MAY_VANISH:
-                    self._tails[first:] = _TAIL * _SHAPE_SD * is_free[first:]
+                loss = evidence.loss_without_term(theta[is_free]) if may_vanish else np.inf
+                self._is_faint = loss < _MAY_VANISH
+                if self._is_faint:
+                    self._shape_sds[first:] = _SHAPE_SD * is_free[first:]
         return theta
 
     def pseudo_data(
@@ -187,12 +188,18 @@ class FieldPilot:
 
         # A basis for a longer range serves a shorter one, but not the reverse. A correlation's
         # other tail leads to an alternating series, which needs a coordinate of its own too.
-        tails = self._tails
+        tails = _TAIL * self._shape_sds
         margins = tails + 0.75 * tails**2
         longer = structure.root(theta + margins) if tails.any() else root
         shorter = structure.root(theta - margins) if tails.any() and self._may_alternate else None
         basis, images = find_basis(
-            longer, view.matrix, seen, structure.linked, structure.dependent_groups, shorter
+            longer,
+            view.matrix,
+            seen,
+            structure.linked,
+            structure.dependent_groups,
+            opposite=shorter,
+            is_faint=self._is_faint,
         )
         prior = (
             (root @ images[contrasts:] if tails.any() else images[:contrasts]).power(2).sum(axis=0)
