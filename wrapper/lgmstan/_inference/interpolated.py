@@ -17,6 +17,7 @@ _TOLERANCE = 0.01  # such an error moves no posterior mean by more than so many 
 _DEPTH = 11  # with 1 more for each dimension, a normal law has under 1e-5 of its mass deeper
 _WALKERS, _STEPS = 150, 3  # for each dimension; for each round
 _SCOUTS, _RIDGE_BEND = 60, 3.0  # for each ridge; in sds, where the other θ stop following
+_OUTERMOST = 400
 _LEAST_ROUNDS, _MOST_ROUNDS, _MOST_CENTRES = 3, 40, 1200
 
 
@@ -115,9 +116,13 @@ class InterpolatedDensity(MarginalDensity):
         self.surface = surface
 
     def _solve(self, theta: Floats) -> Given:
+        # The least sure points are outermost or in gaps, which a share of the others will show.
+        standard = (theta - theta.mean(axis=0)) / (theta.std(axis=0) + 1e-9)
+        inwards = np.argsort(-np.sum(standard**2, axis=1))
+        offered = theta[np.append(inwards[:_OUTERMOST], inwards[_OUTERMOST::8])]
         for _ in range(_MOST_ROUNDS):
             if len(self.surface) > len(theta) / 3:
                 break
-            if self.surface.check(theta, np.zeros(len(theta))) < self.tolerance:
+            if self.surface.check(offered, np.zeros(len(offered))) < self.tolerance:
                 return self.surface.given(theta)
         return super()._solve(theta)

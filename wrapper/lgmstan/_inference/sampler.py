@@ -22,7 +22,7 @@ _LONG_ENOUGH = 2.1
 # A draw lies half a trajectory from the last. β and θ are made lighter, to go this far meanwhile.
 _ANTITHETIC = 2.4
 _USUAL_STEP = 2.3  # over the fourth root of the dimension (Beskos et al. 2013)
-_TRIAL_DRAWS, _MOST_CORRELATION = 20, 0.6
+_TRIAL_DRAWS, _MOST_CORRELATION = 20, 0.35
 _MOST_CORRECTION = 1.3  # of the step, by those draws
 _SPARE_REJECTION = 0.15  # the share of it that a longer warm-up would leave unused
 
