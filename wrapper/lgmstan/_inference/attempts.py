@@ -11,7 +11,7 @@ from .._engines import StanDensity
 from .._engines.base import METRIC_ADAPTS_FROM
 from .modes import Landscape
 from .run import Options
-from .stopping import shortfall
+from .stopping import shortfall, summary_ess
 
 # The last attempt may cost about this many row evaluations: seconds, not minutes.
 _PATIENCE = 5e8
@@ -109,7 +109,9 @@ def _thinning_wanted(posterior: Posterior, convergence: Convergence) -> int:
     return math.ceil(_AIMED_ESS * len(posterior) / max(convergence.ess, 1))
 
 
-def mendable(posterior: Posterior, convergence: Convergence, options: Options) -> list[str]:
+def mendable(
+    attempt: Attempt, posterior: Posterior, convergence: Convergence, options: Options
+) -> list[str]:
     """The failures that another attempt might mend. Too few draws is not among them, and a
     given warm-up means one attempt."""
     if options.warmup:
@@ -119,6 +121,8 @@ def mendable(posterior: Posterior, convergence: Convergence, options: Options) -
     r_hat = max(R_HAT_LIMIT, 1 + 20 / options.total)
     # A poor metric shows as inefficiency before it shows as anything worse.
     least_ess = min(2 * LEAST_ESS, options.total / 5)
+    if attempt.is_trimmed and summary_ess(posterior) >= least_ess:
+        least_ess = min(least_ess, LEAST_ESS)  # half the steps leave the slowest effect about half
     return convergence.failures(least_ess=least_ess, r_hat=r_hat)
 
 

@@ -45,7 +45,7 @@ def _follow(plan: Plan, engine: Engine, options: Options) -> Run | None:
         if not (drawn := _draw(plan, sampler, rng)):
             return None
         posterior, convergence = drawn
-        failures = mendable(posterior, convergence, options)
+        failures = mendable(attempt, posterior, convergence, options)
         following = failures and next_attempt(attempt, landscape, posterior, convergence, options)
         if not following:
             break

@@ -15,7 +15,7 @@ _GROWTH_FOR_R_HAT = 1.3
 
 
 def shortfall(posterior: Posterior, options: Options) -> str | None:
-    if options.ess is None or (reached := _least_ess(posterior)) >= options.ess:
+    if options.ess is None or (reached := summary_ess(posterior)) >= options.ess:
         return None
     return f"{len(posterior):,} draws gave an ESS of {reached:.0f}, short of ess={options.ess}"
 
@@ -24,7 +24,7 @@ def further_draws(posterior: Posterior, convergence: Convergence, options: Optio
     """For each chain. 0 at the aim, at the cap, or with no aim."""
     if options.ess is None:
         return 0
-    needs = [options.ess / _least_ess(posterior), LEAST_ESS / convergence.ess]
+    needs = [options.ess / summary_ess(posterior), LEAST_ESS / convergence.ess]
     need = np.nanmax([*needs, _GROWTH_FOR_R_HAT * (convergence.r_hat > R_HAT_LIMIT)])
     if need <= 1:
         return 0
@@ -35,6 +35,6 @@ def further_draws(posterior: Posterior, convergence: Convergence, options: Optio
     return max(math.ceil((min(wanted, cap) - len(posterior)) / options.chains), 0)
 
 
-def _least_ess(posterior: Posterior) -> float:
+def summary_ess(posterior: Posterior) -> float:
     sizes = posterior.summary[["ess_bulk", "ess_tail"]].to_numpy()
     return float(np.nanmin(sizes, initial=np.inf))
