@@ -1,8 +1,10 @@
 // Declares eta, and adds every prior but those that the family adds itself.
-vector[N] eta = eta_center;
+vector[N] eta;
 if (P > 0) {
-  eta += X_scaled * beta_step;
+  eta = eta_center + X_scaled * beta_step;
   target += normal_log_prior(contrast_scaled * beta_step, contrast_mean, beta_precision);
+} else {
+  eta = eta_center;
 }
 for (e in 1 : E) {
   eta += effect_loading[e] .* effects[effect_index[e]];

@@ -9,6 +9,8 @@ import re
 from functools import cache
 from importlib.resources import files
 
+from .fused import fused_cpp, fused_header
+
 _GENERATED_QUANTITIES = re.compile(r"^generated quantities \{.*", re.MULTILINE | re.DOTALL)
 _TRANSFORMED_PARAMETERS = re.compile(
     r"^transformed parameters \{(.*?)^\}\s*^model \{", re.MULTILINE | re.DOTALL
@@ -26,15 +28,15 @@ def lean_stan(source: str) -> str:
 
 @cache
 def lean_header() -> str:
-    return files(__package__).joinpath("lean.hpp").read_text(encoding="utf-8")
+    return files(__package__).joinpath("lean.hpp").read_text(encoding="utf-8") + fused_header()
 
 
 def lean_cpp(code: str) -> str:
-    """stanc's C++, with one version of the density, and with the rest of `lean.hpp`.
+    """stanc's C++, with one version of the density, and with the rest of `lean_header`.
 
     Code of any other shape is left as it is, and is merely slower.
     """
     if code.count(_HEADER) != 1 or code.count(_ANY_VERSION) != 2:
         return code
     code = code.replace(_ANY_VERSION, _ONE_VERSION).replace("stan::model::assign(", "quick_assign(")
-    return code.replace(_HEADER, _HEADER + lean_header())
+    return fused_cpp(code).replace(_HEADER, _HEADER + lean_header())
