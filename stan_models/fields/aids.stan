@@ -5,7 +5,8 @@ array[sum(field_levels)] int<lower=1> level_nodes;
 array[sum(field_levels)] int<lower=1> level_cells;       // nodes times the parents of each
 array[sum(level_cells)] int<lower=1> level_parent;
 vector[sum(level_cells)] level_weight;
-array[size(field_model)] int<lower=1> core_cells;        // the square of the nodes in no level
+// The square of the nodes in no level. With 0, an ar1 term has no basis: see conditioned_ar1.
+array[size(field_model)] int<lower=0> core_cells;
 vector[sum(core_cells)] core_weight;                     // by column
 array[sum(field_nodes)] int<lower=1> node_position;      // from coarse to fine
 // Each node past the first group may then gain a multiple of its namesake in the group before.

@@ -44,7 +44,11 @@ for (t in 1 : Y) {
   if (own_model[t] < 1 || own_model[t] > matern_code()) {
     reject("field_model of term ", t, " is not a code");
   }
-  if (core_nodes[t] * core_nodes[t] != core_cells[t]) {
+  if (core_cells[t] == 0) {
+    if (own_model[t] != ar1_code() || group_model[t] > 1 || field_rank[t] < field_nodes[t]) {
+      reject("Term ", t, " needs a basis, unless it is an ar1 with no constraint or tied groups");
+    }
+  } else if (core_nodes[t] * core_nodes[t] != core_cells[t]) {
     reject("The core and the levels of term ", t, " do not add up to its nodes");
   }
 }

@@ -25,35 +25,44 @@ for (t in 1 : Y) {
   vector[units] inflation = block(field_blur, first, 1, units, rows(source)) * source_variance;
   vector[units] information = segment(guide_information, first, units) ./ inflation;
   vector[units] term_score = (block(score_map, first, 1, units, P + 1) * padded_step) ./ inflation;
-  real shape_power = own_model[t] == matern_code() ? field_constant[constant_start[t] + 2] : 1;
-  vector[3] growth = exp(log_tau + shape * [0, shape_power, -shape_power]');
-  vector[m] prior = block(field_prior, node_start[t], 1, m, 3) * growth;
-  if (has_rho) {
-    prior = prior .* (block(group_prior, mixed_start[t], 1, m, 3) * exp(group_shape * [0, 1, -1]'));
-  }
-  vector[m] precision = prior + tail(information, m);
-  vector[m] coupling = block(field_leak, node_start[t], 1, m, P + 1) * padded_step;
-  vector[m] field_score
-    = tail(term_score, m)
-      + coupling .* prior
-        ./ (prior .* tail(inflation, m) + segment(field_pivot, node_start[t], m));
   vector[m] innovation = segment(effect_raw, from, m);
-  vector[m + 1] coordinates
-    = conditioned_normals(innovation, field_score, precision,
-                          to_matrix(tail(head(sum_weight, sum_start[t + 1] - 1), sum_cells[t]),
-                                    sum_cells[t] %/% m, m),
-                          group_model[t] > 1);
-  vector[m] ordered_field
-    = coarse_to_fine(coordinates, m,
-                     to_matrix(segment(core_weight, core_start[t], core_cells[t]),
-                               core_nodes[t], core_nodes[t]),
-                     level_start[t], level_start[t + 1] - 1, level_nodes, parent_start,
-                     level_parent, level_weight);
-  vector[m] field = ordered_field[segment(node_position, node_start[t], m)];
-  if (carry_start[t + 1] > carry_start[t]) {
-    field = carried_over(field, group_carry[carry_start[t] : (carry_start[t + 1] - 1)]);
+  vector[m + 1] coordinates;          // and then the log Jacobian
+  vector[m] field;
+  if (core_cells[t] == 0) {
+    coordinates = conditioned_ar1(innovation, term_score, information, log_tau, shape,
+                                  segment(field_constant, constant_start[t], own_nodes[t] - 1));
+    field = head(coordinates, m);
+  } else {
+    real shape_power = own_model[t] == matern_code() ? field_constant[constant_start[t] + 2] : 1;
+    vector[3] growth = exp(log_tau + shape * [0, shape_power, -shape_power]');
+    vector[m] prior = block(field_prior, node_start[t], 1, m, 3) * growth;
+    if (has_rho) {
+      vector[3] group_growth = exp(group_shape * [0, 1, -1]');
+      prior = prior .* (block(group_prior, mixed_start[t], 1, m, 3) * group_growth);
+    }
+    vector[m] precision = prior + tail(information, m);
+    vector[m] coupling = block(field_leak, node_start[t], 1, m, P + 1) * padded_step;
+    vector[m] field_score
+      = tail(term_score, m)
+        + coupling .* prior
+          ./ (prior .* tail(inflation, m) + segment(field_pivot, node_start[t], m));
+    coordinates
+      = conditioned_normals(innovation, field_score, precision,
+                            to_matrix(tail(head(sum_weight, sum_start[t + 1] - 1), sum_cells[t]),
+                                      sum_cells[t] %/% m, m),
+                            group_model[t] > 1);
+    vector[m] ordered_field
+      = coarse_to_fine(coordinates, m,
+                       to_matrix(segment(core_weight, core_start[t], core_cells[t]),
+                                 core_nodes[t], core_nodes[t]),
+                       level_start[t], level_start[t + 1] - 1, level_nodes, parent_start,
+                       level_parent, level_weight);
+    field = ordered_field[segment(node_position, node_start[t], m)];
+    if (carry_start[t + 1] > carry_start[t]) {
+      field = carried_over(field, group_carry[carry_start[t] : (carry_start[t + 1] - 1)]);
+    }
+    field += block(field_offset, node_start[t], 1, m, P + 1) * padded_step;
   }
-  field += block(field_offset, node_start[t], 1, m, P + 1) * padded_step;
   if (field_source[t] > 0) {
     field += level;
   }

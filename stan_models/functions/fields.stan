@@ -15,6 +15,16 @@ real intrinsic_log_prior(vector contrasts, real log_precision, data int field_ra
   return 0.5 * (field_rank * log_precision - exp(log_precision) * dot_self(contrasts));
 }
 
+/** Over each gap, for shape = log((1 + rho) / (1 - rho)). */
+vector ar1_correlations(real shape, data vector gaps) {
+  real rho = tanh(0.5 * shape);
+  vector[rows(gaps)] correlation = rep_vector(rho, rows(gaps));
+  if (max(gaps) > 1) {
+    correlation = pow(rho, gaps);
+  }
+  return correlation;
+}
+
 /**
  * Copies of a stationary autoregression, whose neighbours are gaps steps apart.
  *
@@ -25,11 +35,7 @@ real intrinsic_log_prior(vector contrasts, real log_precision, data int field_ra
 real ar1_log_prior(vector x, real log_tau, real shape, data vector gaps, data int constrained) {
   int m = rows(gaps) + 1;
   int copies = rows(x) %/% m;
-  real rho = tanh(0.5 * shape);
-  vector[m - 1] correlation = rep_vector(rho, m - 1);
-  if (max(gaps) > 1) {
-    correlation = pow(rho, gaps);
-  }
+  vector[m - 1] correlation = ar1_correlations(shape, gaps);
   vector[m - 1] variance = 1 - square(correlation);
   matrix[m, copies] series = to_matrix(x, m, copies);
   matrix[m - 1, copies] innovation
@@ -47,6 +53,63 @@ real ar1_log_prior(vector x, real log_tau, real shape, data vector gaps, data in
   }
   real squares = dot_self(series[1]) + sum(square(innovation) ./ rep_matrix(variance, copies));
   return 0.5 * (copies * total - exp(log_tau) * squares);
+}
+
+/** Among nodes h apart: those that a level keeps (0), takes out (1), or keeps after these (2). */
+array[] int every_other(data int shift, data int h, data int m) {
+  int k = (m + h - 1) %/% (2 * h);
+  array[k] int nodes = linspaced_int_array(k, 1 + shift * h, 1 + (shift + 2 * k - 2) * h);
+  nodes[k] = min(nodes[k], m + 1);
+  return nodes;
+}
+
+/**
+ * Such copies from standard normals, given each node's pseudo-data. Cyclic reduction integrates out
+ * every other node, level by level, and then draws each given its two neighbours at its level.
+ *
+ * @return the nodes, then the log Jacobian
+ */
+vector conditioned_ar1(vector raw, vector score, vector information, real log_tau, real shape,
+                       data vector gaps) {
+  int m = rows(raw);
+  // With the next node. Entry m + 1 of the longer vectors stands for a node past the end.
+  vector[m] correlation
+    = to_vector(rep_matrix(append_row(ar1_correlations(shape, gaps), 0), m %/% (rows(gaps) + 1)));
+  vector[m] tie = exp(log_tau) ./ (1 - square(correlation));
+  vector[m] link = correlation .* tie;
+  vector[m + 1] pivot
+    = append_row(information + append_row(tie[m], head(tie, m - 1)) + correlation .* link, 1);
+  vector[m + 1] pull = append_row(score, 0);
+  vector[m] on_left;                  // each node's slopes on its neighbours
+  vector[m] on_right;
+  int h = 1;
+  while (h < m) {
+    int k = (m + h - 1) %/% (2 * h);
+    array[k] int left = every_other(0, h, m);
+    array[k] int gone = every_other(1, h, m);
+    array[k] int right = every_other(2, h, m);
+    vector[k] before = link[left] ./ pivot[gone];
+    vector[k] after = link[gone] ./ pivot[gone];
+    pivot[left] = pivot[left] - before .* link[left];
+    pivot[right] = pivot[right] - after .* link[gone];
+    pull[left] = pull[left] + before .* pull[gone];
+    pull[right] = pull[right] + after .* pull[gone];
+    link[left] = before .* link[gone];
+    on_left[gone] = before;
+    on_right[gone] = after;
+    h *= 2;
+  }
+  vector[m + 1] root = sqrt(pivot);
+  vector[m + 1] x = (pull ./ root + append_row(raw, 0)) ./ root;
+  while (h > 1) {
+    h = h %/% 2;
+    int k = (m + h - 1) %/% (2 * h);
+    array[k] int gone = every_other(1, h, m);
+    x[gone] = x[gone] + on_left[gone] .* x[every_other(0, h, m)]
+              + on_right[gone] .* x[every_other(2, h, m)];
+  }
+  x[m + 1] = -sum(log(root));
+  return x;
 }
 
 /**

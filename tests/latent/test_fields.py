@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, linalg, sparse, stats
 
 import dense_fields as dense
+import lgmstan
 from dense_fields import ARCHIPELAGO
 from densities import log_determinant, loggamma, vague
 from lgmstan._coordinates import basis
@@ -294,11 +295,37 @@ def test_the_basis_is_sparse_and_nearly_whitens_the_posterior(written, graph, wi
 
 @pytest.mark.parametrize("size", [30, 200])
 @pytest.mark.parametrize("shape", [-8, -3, 0, 3, 8])
-def test_a_faint_ar1_is_nearly_white_in_its_basis_at_any_correlation(size, shape):
+def test_a_faint_constrained_ar1_is_nearly_white_in_its_basis_at_any_correlation(size, shape):
     data = pd.DataFrame({"y": np.random.default_rng(1).poisson(2, size), "t": np.arange(size)})
-    model = build_model(Spec("y ~ f(t, model='ar1')", "poisson"), data)
+    model = build_model(Spec("y ~ f(t, model='ar1', constr=True)", "poisson"), data)
     vectors = Pilot(model).coordinates.fields["t"].basis.to_nodes(np.eye(size))
     images = model.terms[0].structure.root(np.array([0.0, shape])) @ vectors.T
     precision = images.T @ images
     values = linalg.eigvalsh(precision, np.diag(precision.diagonal()))
     assert values[-1] / values[0] < 10
+
+
+@pytest.mark.parametrize("size", [2, 3, 4, 5, 8, 9, 23])
+@pytest.mark.parametrize("copies", ["", ", replicate=r"])
+def test_a_gaussian_ar1_with_gaps_has_white_innovations_at_any_theta(size, copies):
+    rng = np.random.default_rng(size)
+    data = pd.DataFrame({"t": np.tile(UNEVEN[:size], 6), "r": np.arange(6 * size) // size % 3})
+    spec = Spec(f"y ~ f(t, model='ar1'{copies})", priors="scaled")
+    model = build_model(spec, data.assign(y=rng.normal(size=len(data))))
+    coordinates, first = Pilot(model).coordinates, global_size(model)
+    density, steps = StanDensity(stan_problem(model, coordinates)), np.eye(raw_size(model))[first:]
+    for shape in (-8, -1, 0.5, 8):
+        point = coordinates.raw_point(model, np.append(rng.normal(size=2), shape))
+        slopes = [density.value_and_gradient(point + step)[1][first:] for step in steps]
+        centre = density.value_and_gradient(point)[1][first:]
+        np.testing.assert_allclose(centre - slopes, np.eye(len(steps)), atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_poisson_ar1_on_a_few_small_counts_at_uneven_times_mixes_well(seed):
+    rng = np.random.default_rng(seed)
+    data = {"y": rng.poisson(2, 35), "t": np.sort(rng.choice(70, 35, replace=False))}
+    result = lgmstan.fit("y ~ f(t, model='ar1')", data, "poisson", priors="scaled", seed=seed)
+    assert result._run.record.adaptation == "short"
+    assert result._run.record.thin == 1
+    assert result._run.convergence.failures() == []

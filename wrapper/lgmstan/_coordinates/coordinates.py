@@ -7,6 +7,7 @@ import numpy as np
 from .._model import Model, Parameters, Term
 from .._threads import chunks, in_threads
 from .._types import Floats, Ints
+from .ar1 import Ar1PseudoData
 from .fields import FieldPseudoData, below_bounds
 from .sources import stretched, variances
 from .theta import followers, from_working, to_working
@@ -42,7 +43,7 @@ class Coordinates:
     theta_center: Floats
     theta_scale: Floats  # of θ's working values
     units: dict[str, PseudoData]
-    fields: dict[str, FieldPseudoData] = field(default_factory=dict)
+    fields: dict[str, FieldPseudoData | Ar1PseudoData] = field(default_factory=dict)
     sources: Floats = field(default_factory=lambda: np.empty(0))  # with structured terms only
 
     def parameters(self, model: Model, raw: Floats) -> Parameters:
@@ -78,7 +79,7 @@ class Coordinates:
         assert term.structure
         pseudo, grown = self.fields[term.name], variances(self.sources, theta)
         step, level = step.copy(), np.zeros(1)
-        if pseudo.level_source:
+        if isinstance(pseudo, FieldPseudoData) and pseudo.level_source:
             shares = grown * self.sources[:, -1]
             undone = step[:, 0] * (shares[:, pseudo.level_source] / shares.sum(axis=1)) ** 2
             step[:, 0] -= undone

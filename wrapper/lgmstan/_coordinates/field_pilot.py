@@ -17,6 +17,7 @@ from .._latent.algebra import Sparse, selection
 from .._model import Latent, Model, Term
 from .._priors.wishart import covariance_matrix
 from .._types import Bools, Floats
+from .ar1 import Ar1PseudoData, needs_no_basis
 from .basis import find_basis
 from .fields import FieldPseudoData
 from .nuggets import inverse_correlation, uncorrelated, variance_gains
@@ -150,7 +151,7 @@ class FieldPilot:
             evidence = _Evidence(self._of_effects, means, view.information, start, is_free)
             theta[is_free] = evidence.newton(theta[is_free], least_gain=0.5)
             first = 1 + self.structure.has_nugget  # a nugget leaves the basis as it is
-            if is_free[first:].any():
+            if is_free[first:].any() and not needs_no_basis(self.structure):
                 information = -evidence.derivatives(theta[is_free], int(is_free.sum()))[1]
                 variances = np.linalg.pinv(np.nan_to_num(information)).diagonal()
                 self._shape_sds[is_free] = np.sqrt(np.where(variances > 0, variances, np.inf))
@@ -165,7 +166,7 @@ class FieldPilot:
 
     def pseudo_data(
         self, fit: WorkingFit, effects: Floats, *, has_intercept: bool, reach: float
-    ) -> FieldPseudoData:
+    ) -> FieldPseudoData | Ar1PseudoData:
         """Their conditional mean is `effects`, and it moves with β as the fit's does.
 
         `reach` widens the window of ranges that a Matérn field's series covers.
@@ -179,6 +180,10 @@ class FieldPilot:
         layers[:, NOISE] = 1
         for other in model.terms:
             layers[:, source_of(model, other)] = view.nested.get(other.name, 0)
+        field = means = np.vstack([effects, fit.slopes[term.name][:, 0]])
+        if needs_no_basis(structure):
+            scores = view.information * means + means @ root.T @ root
+            return Ar1PseudoData(view.information, scores[0], scores[1:], _shares(layers))
         node_layers = layers.copy()
         of_nugget, usual_gain = source_of(model, term) + 1, 1.0
         if nugget:
@@ -210,7 +215,6 @@ class FieldPilot:
         if nugget:
             parts[:, of_nugget] *= variance_gains(structure, theta, images[contrasts:]) / usual_gain
             information *= information / (parts.sum(axis=1) + 1e-300)
-        field = means = np.vstack([effects, fit.slopes[term.name][:, 0]])
         if nugget:  # the groups' correlation, which both parts share, does not bear on their split
             apart = uncorrelated(structure, theta)
             field = self._field_mean(apart, np.full(term.units, 1 / nugget), means / nugget)

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._coordinates.ar1 import needs_no_basis
 from .._draws.diagnostics import LEAST_ESS, R_HAT_LIMIT, Convergence
 from .._draws.posterior import Posterior
 from .._engines import StanDensity
 from .._engines.base import METRIC_ADAPTS_FROM
+from .._model import Term
 from .modes import Landscape
 from .run import Options
 from .stopping import shortfall, summary_ess
@@ -71,7 +73,7 @@ def first_attempt(
         return _FULL
     space = basins[0].space
     fields = space.model.structured if space.size > space.theta_axes.stop else ()
-    has_tail = any(term.spec.model in _LONG_TAILED or term.spec.copies.group for term in fields)
+    has_tail = any(_is_long_tailed(term) for term in fields)
     if len(basins) > 1:
         return _SHORT_AND_CAREFUL if has_tail and space.size < _MANY_DIMENSIONS else _SHORT
     is_normal = _is_nearly_normal(basins[0], rng)
@@ -85,6 +87,13 @@ def first_attempt(
     if is_normal and not (has_two_tails or (has_tail and space.size < _MANY_DIMENSIONS / 2)):
         return _SHORT_AND_BOLD
     return _SHORT_AND_CAREFUL if has_tail else _SHORT
+
+
+def _is_long_tailed(term: Term) -> bool:
+    """Whether its coordinates fit less well as its range or correlation moves."""
+    assert term.structure
+    has_shape = term.spec.model in _LONG_TAILED or bool(term.spec.copies.group)
+    return has_shape and not needs_no_basis(term.structure)
 
 
 def _is_nearly_normal(landscape: Landscape[StanDensity], rng: np.random.Generator) -> bool:

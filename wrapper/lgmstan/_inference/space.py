@@ -7,6 +7,7 @@ import numpy as np
 from .._climbing import Density
 from .._coordinates.aids import Aids
 from .._coordinates.coordinates import Coordinates, global_size, raw_size, split_raw
+from .._coordinates.fields import FieldPseudoData
 from .._latent import Matern, innermost
 from .._model import Model, Parameters
 from .._stan.crossed_data import crossed_problem
@@ -71,7 +72,7 @@ class Space:
         """Whether the program had the right density at these draws, given without aids."""
         for term in self.model.structured:
             pseudo, field = self.coordinates.fields[term.name], innermost(term.structure)
-            if pseudo.series and isinstance(field, Matern):
+            if isinstance(field, Matern) and isinstance(pseudo, FieldPseudoData) and pseudo.series:
                 log_ranges = self.model.term_theta(term, self.theta(points))[:, 1]
                 error = field.series_error(pseudo.series, log_ranges)
                 if error * np.sqrt(term.units / len(field)) > _SERIES_ERROR:

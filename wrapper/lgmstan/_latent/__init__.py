@@ -55,6 +55,7 @@ def innermost(structure: Structure | None) -> Structure | None:
 __all__ = [
     "PRECISION",
     "STRUCTURES",
+    "Ar1",
     "Copied",
     "Flat",
     "Law",

@@ -7,6 +7,7 @@ import numpy as np
 import orjson
 
 from .._coordinates.aids import Aids
+from .._coordinates.ar1 import Ar1PseudoData
 from .._coordinates.coordinates import Coordinates, PseudoData, split_effects
 from .._coordinates.fields import FieldPseudoData
 from .._coordinates.theta import followers, prior_data, to_working
@@ -118,7 +119,7 @@ def _sampled_terms(model: Model, condensed: Condensed) -> dict[str, Any]:
 
 
 def _coordinates(model: Model, coordinates: Coordinates) -> dict[str, Any]:
-    of_terms: list[FieldPseudoData | PseudoData] = [
+    of_terms: list[FieldPseudoData | Ar1PseudoData | PseudoData] = [
         *coordinates.fields.values(),
         *coordinates.units.values(),
     ]

@@ -1,12 +1,15 @@
 """The entries of fields/data.stan and fields/aids.stan. Stan counts from 1."""
 
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
 
+from .._coordinates.ar1 import Ar1PseudoData
 from .._coordinates.coordinates import Coordinates
 from .._coordinates.fields import FieldPseudoData
 from .._latent import Copied
+from .._latent.vecchia import Series
 from .._model import Model, Term
 from .._types import Floats
 
@@ -24,8 +27,7 @@ _NAMES = (
 
 
 def field_data(model: Model, coordinates: Coordinates) -> dict[str, Any]:
-    pairs = [(term, coordinates.fields[term.name]) for term in model.structured]
-    parts = [_law(model, *pair) | _copies(*pair) | _aids(pair[1]) for pair in pairs]
+    parts = [_entries(model, term, coordinates.fields[term.name]) for term in model.structured]
     filled = {name: [part[name] for part in parts if len(part.get(name, ()))] for name in _NAMES}
     data: dict[str, Any] = {
         name: np.concatenate(pieces) if pieces else [] for name, pieces in filled.items()
@@ -34,13 +36,20 @@ def field_data(model: Model, coordinates: Coordinates) -> dict[str, Any]:
     return data | {"source_count": [len(sources)] if parts else [], "source": sources}
 
 
-def _law(model: Model, term: Term, pseudo: FieldPseudoData) -> dict[str, Any]:
+def _entries(model: Model, term: Term, pseudo: FieldPseudoData | Ar1PseudoData) -> dict[str, Any]:
+    if isinstance(pseudo, Ar1PseudoData):
+        return _law(model, term, None) | _copies(term, (), ()) | _without_basis(pseudo)
+    copies = _copies(term, pseudo.group_prior, pseudo.basis.carry.ravel())
+    return _law(model, term, pseudo.series) | copies | _aids(pseudo)
+
+
+def _law(model: Model, term: Term, series: Series | None) -> dict[str, Any]:
     structure = term.structure
     assert structure
     entries = model.hypers.entries[model.hypers.terms[term.name]]
     constants = structure.stan_constants([None if e.fixed else e.prior for e in entries])
     nodes, weights = structure.stan_contrasts
-    if series := pseudo.series:
+    if series:
         nodes, weights = nodes.T, weights.T  # row by row
         slopes = -series.coefficients
         slopes[..., -1] = np.eye(len(slopes), 1)  # the site itself
@@ -60,17 +69,30 @@ def _law(model: Model, term: Term, pseudo: FieldPseudoData) -> dict[str, Any]:
     }
 
 
-def _copies(term: Term, pseudo: FieldPseudoData) -> dict[str, Any]:
+def _copies(term: Term, prior: Sized, carry: Sized) -> dict[str, Any]:
     if not isinstance(term.structure, Copied):
         return {}
     return {
         "copy_nodes": [len(term.structure.inner)],
         "group_count": [len(term.structure.groups)],
         "group_gap": term.structure.groups.stan_gaps,
-        "group_mixed": [len(pseudo.group_prior)],
-        "group_prior": pseudo.group_prior,
-        "group_carried": [pseudo.basis.carry.size],
-        "group_carry": pseudo.basis.carry.ravel(),
+        "group_mixed": [len(prior)],
+        "group_prior": prior,
+        "group_carried": [len(carry)],
+        "group_carry": carry,
+    }
+
+
+def _without_basis(pseudo: Ar1PseudoData) -> dict[str, Any]:
+    """Stan reads the blur alone. The other entries only keep the terms' places."""
+    size, columns = len(pseudo.score), 1 + len(pseudo.slope)
+    return {
+        **{name: [0] for name in ("core_cells", "field_levels", "sum_cells", "field_source")},
+        **{name: np.zeros((size, columns)) for name in ("field_offset", "field_leak")},
+        "node_position": np.arange(1, size + 1),
+        "field_prior": np.zeros((size, 3)),
+        "field_pivot": np.zeros(size),
+        "field_blur": pseudo.inflation,
     }
 
 
