@@ -55,7 +55,15 @@ for (t in 1 : Y) {
 array[size(level_cells) + 1] int parent_start = run_starts(level_cells);
 vector[rows(source)] level_share;
 matrix[Y > 0 ? Q : 0, P + 1] score_map;  // from 1 and beta_step to the scores
+array[Y] int inflates;                // 0 if the inflation is 1 at every theta
 if (Y > 0) {
   level_share = source[ : , cols(source)];
   score_map = append_col(guide_score, guide_slope);
+  vector[rows(source)] moves
+    = abs(source[ : , 1 : (H + 1)]) * ones_vector(H + 1) + abs(source[ : , 2 * H + 3]);
+  for (t in 1 : Y) {
+    matrix[term_units[t], rows(source)] blur
+      = field_blur[effect_start[t] : (effect_start[t + 1] - 1)];
+    inflates[t] = max(blur * moves + abs(blur * ones_vector(rows(source)) - 1)) > 0;
+  }
 }

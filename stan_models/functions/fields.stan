@@ -272,20 +272,26 @@ vector source_variances(vector theta, data matrix source) {
 vector conditioned_normals(vector innovation, vector score, vector precision, data matrix sums,
                            data int overlap) {
   int m = rows(score);
-  vector[m] root = sqrt(precision);
-  vector[m] noise = innovation ./ root;
-  vector[m] values = score ./ precision + noise;
-  real log_jacobian = -sum(log(root));
+  vector[m] variance = inv(precision);
+  vector[m] root = sqrt(variance);
+  vector[m] noise = innovation .* root;
+  vector[m] values = score .* variance + noise;
+  real log_jacobian = sum(log(root));
   // The directions that the conditions free keep their normal law.
-  if (rows(sums) > 0 && overlap) {
+  if (rows(sums) == 1) {
+    vector[m] weight = sums[1]';
+    vector[m] covariance = weight .* variance;
+    real total = dot_product(weight, covariance);
+    log_jacobian -= 0.5 * (log(total) + square(dot_product(weight, noise)) / total);
+    values -= dot_product(weight, values) / total * covariance;
+  } else if (rows(sums) > 0 && overlap) {
     int k = rows(sums);
-    matrix[k, k] factor = cholesky_decompose(tcrossprod(sums ./ rep_matrix(root', k)));
+    matrix[k, k] factor = cholesky_decompose(tcrossprod(sums .* rep_matrix(root', k)));
     vector[k] freed = mdivide_left_tri_low(factor, sums * noise);
     vector[k] halfway = mdivide_left_tri_low(factor, sums * values);
     log_jacobian -= sum(log(diagonal(factor))) + 0.5 * dot_self(freed);
-    values -= (mdivide_right_tri_low(halfway', factor) * sums)' ./ precision;
+    values -= (mdivide_right_tri_low(halfway', factor) * sums)' .* variance;
   } else if (rows(sums) > 0) {
-    vector[m] variance = inv(precision);
     vector[rows(sums)] sum_variance = square(sums) * variance;
     log_jacobian -= 0.5 * sum(log(sum_variance) + square(sums * noise) ./ sum_variance);
     vector[rows(sums)] excess = (sums * values) ./ sum_variance;

@@ -7,6 +7,10 @@ if (P > 0) {
   eta = eta_center;
 }
 for (e in 1 : E) {
-  eta += effect_loading[e] .* effects[effect_index[e]];
+  if (is_loaded[e]) {
+    eta += effect_loading[e] .* effects[effect_index[e]];
+  } else {
+    eta += effects[effect_index[e]];
+  }
 }
 target += theta_log_density + terms_log_density + bump_total(theta, bump_theta, bump);

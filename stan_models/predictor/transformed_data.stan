@@ -31,5 +31,9 @@ for (t in 1 : T) {
 if (effect_start[T + 1] != Q + 1 || information_start[T + 1] != G + 1) {
   reject("Q and G must be ", effect_start[T + 1] - 1, " and ", information_start[T + 1] - 1);
 }
+array[E] int is_loaded;               // 0 if every loading is 1
+for (e in 1 : E) {
+  is_loaded[e] = dot_self(effect_loading[e] - 1) > 0;
+}
 
 #include fields/transformed_data.stan
