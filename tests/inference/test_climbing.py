@@ -13,6 +13,7 @@ class Variances(Density):
 
     mixing = np.array([[0.2, 0.1, 0], [0, 0.3, -0.2], [0.05, 0, 0.1]])
 
+    @np.errstate(over="ignore")
     def values(self, points):
         logs = (points - TOP) @ self.mixing
         return 30 * np.sum(logs - np.exp(logs), axis=1)

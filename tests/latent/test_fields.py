@@ -321,6 +321,7 @@ def test_a_gaussian_ar1_with_gaps_has_white_innovations_at_any_theta(size, copie
         np.testing.assert_allclose(centre - slopes, np.eye(len(steps)), atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::lgmstan.PriorConflictWarning")
 @pytest.mark.parametrize("seed", range(4))
 def test_a_poisson_ar1_on_a_few_small_counts_at_uneven_times_mixes_well(seed):
     rng = np.random.default_rng(seed)

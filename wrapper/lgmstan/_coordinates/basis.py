@@ -79,11 +79,13 @@ def find_basis(
     *,
     opposite: Sparse | None = None,
     is_faint: bool = False,
+    has_shape: bool = True,
 ) -> tuple[Basis, Sparse]:
     """For the precision rootᵀ root + viewᵀ diag(information) view.
 
     The core also serves an `opposite` root, of the nodes in view, where that outweighs the data.
     Levels cannot, so a faint field, whose correlation may be anything, is all core if it is small.
+    A large field whose only θ is its precision mixes as well with half the core.
     Also returns the basis vectors' images, as columns: under `root`, and below that under `view`.
     Working on those, and not on the precision, keeps the digits of a long rw2.
     """
@@ -92,6 +94,8 @@ def find_basis(
     weights = np.sqrt(np.append(np.ones(root.shape[0]), information))
     nodes, steps, carry = np.arange(size), [], np.empty((0, 0))
     largest_core = size if is_faint and size <= _LARGEST_FAINT_CORE else _LARGEST_CORE
+    if size > largest_core and not has_shape:
+        largest_core //= 2
     if groups > 1 and largest_core < size <= _MOST_CARRIED / groups:
         carry = _carry(scaled_rows(images, weights), groups)
         images = images @ _carried(carry)

@@ -205,6 +205,7 @@ class FieldPilot:
             structure.dependent_groups,
             opposite=shorter,
             is_faint=self._is_faint,
+            has_shape=len(theta) > 1,
         )
         prior = (
             (root @ images[contrasts:] if tails.any() else images[:contrasts]).power(2).sum(axis=0)

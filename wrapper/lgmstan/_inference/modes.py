@@ -8,7 +8,7 @@ import numpy as np
 
 from .._climbing import Density
 from .._coordinates.coordinates import Coordinates
-from .._coordinates.pilot import Pilot
+from .._coordinates.pilot import Pilot, without_effects
 from .._engines import StanDensity
 from .._model import Model
 from .._types import Floats
@@ -131,6 +131,13 @@ class Landscape(Generic[AnyDensity]):
         return np.linalg.norm(space.theta(steps) - space.theta(mode.point), axis=0)
 
     @property
+    def is_centred(self) -> bool:
+        """Whether the coordinates' centre is near some mode in θ."""
+        here, axes = np.zeros((1, self.space.size)), self.space.theta_axes
+        distances = (np.abs(mode.standardize(here)[0, axes]) for mode in self.modes)
+        return not all(distance.max(initial=0) > _NEAR for distance in distances)
+
+    @property
     def rival(self) -> str | None:
         """The hyperparameter in which the second mode differs most from the first."""
         hypers = self.model.hypers
@@ -159,11 +166,22 @@ def survey(
     search.climb_with(frozenset())
     # Those from a mode where a term is present serve where it vanishes, but not the reverse.
     fullest = min(search.summits(), key=lambda summit: len(search.collapsed_at(summit)))
-    landscape, here = centred(space.coordinates, fullest.point), np.zeros((1, space.size))
-    distances = [np.abs(mode.standardize(here)[0, space.theta_axes]) for mode in landscape.modes]
-    if all(distance.max(initial=0) > _NEAR for distance in distances):
-        return centred(landscape.coordinates, landscape.modes[0].point)
-    return landscape
+    landscape = centred(space.coordinates, fullest.point)
+    if landscape.is_centred:
+        return landscape
+    return centred(landscape.coordinates, landscape.modes[0].point)
+
+
+def survey_from(
+    coordinates: Coordinates, model: Model, start: dict[str, float]
+) -> Landscape[StanDensity] | None:
+    """The same in coordinates that were fitted under other priors. None if the modes have left."""
+    space, variances = (
+        Space(model, coordinates),
+        Variances(model, without_effects(model).theta_center),
+    )
+    landscape = find_modes(space, StanDensity(space.problem()), start, variances)
+    return landscape if landscape.is_centred else None
 
 
 def find_modes(

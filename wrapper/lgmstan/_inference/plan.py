@@ -26,7 +26,7 @@ from .._stan.pooled import suits_pooled_program
 from .basins import find_basins
 from .interpolated import InterpolatedDensity, interpolated
 from .marginal import MarginalDensity, MarginalSpace
-from .modes import Landscape, find_modes, survey
+from .modes import Landscape, find_modes, survey, survey_from
 from .nearly_normal import NearlyNormal, nearly_normal
 from .plain_density import PlainDensity
 from .pooled import without_funnel
@@ -282,7 +282,15 @@ class Planner:
 
     @cached_property
     def _by_rows(self) -> Landscape[StanDensity]:
-        return survey(self._pilot, self.start)
+        lent = self.model.memo.get("lent coordinates")
+        found = (lent and survey_from(lent, self.model, self.start)) or survey(
+            self._pilot, self.start
+        )
+        variances = Variances(self.model, without_effects(self.model).theta_center)
+        # Where a term has vanished, they would not serve other priors that bring it back.
+        if self.model.sampled and not variances.collapsed_at(found.coordinates.theta_center):
+            self.model.memo["coordinates"] = found.coordinates
+        return found
 
     @cached_property
     def _by_factor(self) -> Landscape[MarginalDensity] | None:

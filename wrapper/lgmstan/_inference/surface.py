@@ -17,7 +17,7 @@ from .modes import Landscape
 TEMPERATURE = 4  # an error counts for less, by a factor of e, with so much depth
 _LONGEST_SCALE, _SCALE_IN_SDS = 8.0, 25  # of the basis functions
 _JOINT_STRETCH = 4  # as all precisions grow together, the features are nearly linear
-_PROBES, _PROBE_STEP, _NO_LIMIT = (-7, 0, 7, 14), 7, 500.0  # in θ
+_PROBE_STEP, _NO_LIMIT = 7, 500.0  # in θ
 _LEAST_COUNT = 1e-3  # of effective parameters, that rounding leaves
 _FURTHEST_ADOPTED, _MOST_ADOPTED = 7.0, 80  # in sds; points
 _LEAST_CHECKED, _MOST_RESIDUAL = 16, 1e-4  # points; log density
@@ -124,21 +124,18 @@ def _saturation(marginal: Marginal, modes: Floats, positions: list[int]) -> Floa
     """
     steps = np.tile(np.eye(modes.shape[1])[positions], (len(modes), 1))
     starts, found = modes.repeat(len(positions), axis=0), np.full(len(steps), -np.inf)
-    rows, offsets, last = (
-        np.arange(len(steps)),
-        np.full(len(steps), _PROBE_STEP),
-        np.zeros(len(steps)),
-    )
+    rows, places, last = np.arange(len(steps)), np.ones(len(steps)), np.zeros(len(steps))
     while len(rows):
-        probes = starts[rows] + offsets[rows, None] * steps[rows]
+        probes = starts[rows] + _PROBE_STEP * places[rows, None] * steps[rows]
         given = marginal.given(np.vstack([probes, probes + steps[rows]]))
         counts = 2 * np.diff(given.log_determinants.reshape(2, -1), axis=0)[0] / (1 - np.exp(-1))
         is_measured = counts > _LEAST_COUNT
         limits = np.sum(probes * steps[rows], axis=1) + np.log(counts)
         found[rows[is_measured]] = limits[is_measured]
-        moves = _PROBE_STEP * np.where(is_measured, counts > 1, -1)
-        offsets[rows] += moves
-        goes_on = (moves != 0) & (moves != -last[rows]) & np.isin(offsets[rows], _PROBES)
+        moves = np.where(is_measured, counts > 1, -1)
+        places[rows] += moves
+        # It stops rather than turn back, and stays from one step below its mode to two above.
+        goes_on = (moves != 0) & (moves != -last[rows]) & (places[rows] >= -1) & (places[rows] <= 2)
         last[rows], rows = moves, rows[goes_on]
     least = modes[:, positions].min(axis=0) - _PROBE_STEP
     return np.maximum(found.reshape(len(modes), -1).max(axis=0), least)

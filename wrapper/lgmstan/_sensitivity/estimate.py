@@ -64,4 +64,5 @@ def draws_under(other: Model, model: Model, draws: Parameters, seed: int) -> Par
 def _afresh(other: Model, model: Model, rng: np.random.Generator) -> Parameters:
     other.memo["pilot"] = without_effects(model)  # as good a start as its own
     other.memo["lent integrals"] = model.memo.get("integrals", {})
+    other.memo["lent coordinates"] = model.memo.get("coordinates")
     return on_main_thread(rough_draws, other, _ROUGH_DRAWS, rng)
