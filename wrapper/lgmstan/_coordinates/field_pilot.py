@@ -4,6 +4,7 @@ Each term is conditioned on the coefficients, and averaged over the iid terms th
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -116,8 +117,7 @@ class FieldPilot:
         assert term.structure
         self.model, self.term, self.structure = model, term, term.structure
         self._of_effects = self._of_field = _seen_through(None, term.rough_law)
-        self._shape_sds = np.zeros(term.theta_size)  # roughly, of its ranges and correlations
-        self._is_faint = False
+        self._last: tuple[_Evidence, Floats] | None = None  # with its likeliest point
         self._may_alternate = not isinstance(innermost(self.structure), Matern)
         if self.structure.has_nugget:
             self._of_field = _seen_through(None, self.structure.field_law)
@@ -150,19 +150,26 @@ class FieldPilot:
             start = np.where(is_free, start, theta)
             evidence = _Evidence(self._of_effects, means, view.information, start, is_free)
             theta[is_free] = evidence.newton(theta[is_free], least_gain=0.5)
-            first = 1 + self.structure.has_nugget  # a nugget leaves the basis as it is
-            if is_free[first:].any() and not needs_no_basis(self.structure):
-                information = -evidence.derivatives(theta[is_free], int(is_free.sum()))[1]
-                variances = np.linalg.pinv(np.nan_to_num(information)).diagonal()
-                self._shape_sds[is_free] = np.sqrt(np.where(variances > 0, variances, np.inf))
-                self._shape_sds[:first] = 0
-                self._shape_sds = np.minimum(self._shape_sds, _SHAPE_SD)
-                may_vanish = is_free[0] and self._may_alternate
-                loss = evidence.loss_without_term(theta[is_free]) if may_vanish else np.inf
-                self._is_faint = loss < _MAY_VANISH
-                if self._is_faint:
-                    self._shape_sds[first:] = _SHAPE_SD * is_free[first:]
+            self._last = evidence, theta[is_free]
         return theta
+
+    @cached_property
+    def _doubt(self) -> tuple[Floats, bool]:
+        """Roughly the sds of its ranges and correlations, and whether the term may vanish."""
+        sds = np.zeros(self.term.theta_size)
+        first = 1 + self.structure.has_nugget  # a nugget leaves the basis as it is
+        if not (self._last and self._last[0].is_free[first:].any()):
+            return sds, False
+        evidence, point = self._last
+        is_free = evidence.is_free
+        if is_free[0] and self._may_alternate and evidence.loss_without_term(point) < _MAY_VANISH:
+            sds[first:] = _SHAPE_SD * is_free[first:]
+            return sds, True
+        information = -evidence.derivatives(point, len(point))[1]
+        variances = np.linalg.pinv(np.nan_to_num(information)).diagonal()
+        sds[is_free] = np.sqrt(np.where(variances > 0, variances, np.inf))
+        sds[:first] = 0
+        return np.minimum(sds, _SHAPE_SD), False
 
     def pseudo_data(
         self, fit: WorkingFit, effects: Floats, *, has_intercept: bool, reach: float
@@ -193,7 +200,8 @@ class FieldPilot:
 
         # A basis for a longer range serves a shorter one, but not the reverse. A correlation's
         # other tail leads to an alternating series, which needs a coordinate of its own too.
-        tails = _TAIL * self._shape_sds
+        shape_sds, is_faint = self._doubt
+        tails = _TAIL * shape_sds
         margins = tails + 0.75 * tails**2
         longer = structure.root(theta + margins) if tails.any() else root
         shorter = structure.root(theta - margins) if tails.any() and self._may_alternate else None
@@ -204,7 +212,7 @@ class FieldPilot:
             structure.linked,
             structure.dependent_groups,
             opposite=shorter,
-            is_faint=self._is_faint,
+            is_faint=is_faint,
             has_shape=len(theta) > 1,
         )
         prior = (
@@ -239,7 +247,7 @@ class FieldPilot:
             sums=view.unmixed(structure.sums.toarray()) @ images[contrasts:],
             prior=shape * (prior / np.exp(theta[0]))[:, None],
             group_prior=across,
-            series=inner.series(theta[1], reach * max(inner.radius, _WINDOW * self._shape_sds[1]))
+            series=inner.series(theta[1], reach * max(inner.radius, _WINDOW * shape_sds[1]))
             if isinstance(inner, Matern)
             else None,
             information=information,
