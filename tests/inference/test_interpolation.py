@@ -10,7 +10,7 @@ from benchmarks import workloads
 from lgmstan._gaussian import marginal
 from lgmstan._gaussian.conditional import Precision
 from lgmstan._gaussian.interpolation import Interpolant
-from lgmstan._inference import interpolated
+from lgmstan._inference import interpolated, plan
 from lgmstan._inference.importance import Proposal, resampled
 from lgmstan._inference.marginal import MarginalDensity, MarginalSpace
 from lgmstan._inference.plan import forcing
@@ -141,6 +141,16 @@ def test_a_fit_agrees_with_nuts(ratings):
     with forcing("interpolated"):
         quick = fit(FORMULA, ratings, priors="scaled", method="laplace")
     assert_same_posterior(quick.summary(), fit(FORMULA, ratings, priors="scaled").summary())
+
+
+def test_dear_factors_cost_a_surface_no_effective_draws(ratings, monkeypatch):
+    monkeypatch.setattr(plan, "_WORK_FOR_EACH_DRAW", 1)
+    sizes = {}
+    for route in ("interpolated", "factored"):
+        with forcing(route):
+            summary = fit(FORMULA, ratings, priors="scaled", method="laplace").summary()
+        sizes[route] = summary["ess_bulk"].min()
+    assert sizes["interpolated"] > 2500 > 700 > sizes["factored"]
 
 
 def test_the_nile_under_default_priors_against_quadrature():

@@ -120,7 +120,7 @@ class InterpolatedDensity(MarginalDensity):
         standard = (theta - theta.mean(axis=0)) / (theta.std(axis=0) + 1e-9)
         inwards = np.argsort(-np.sum(standard**2, axis=1))
         offered = theta[np.append(inwards[:_OUTERMOST], inwards[_OUTERMOST::8])]
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(2 * _MOST_ROUNDS):
             if len(self.surface) > len(theta) / 3:
                 break
             if self.surface.check(offered, np.zeros(len(offered))) < self.tolerance:

@@ -66,6 +66,7 @@ _WORK_WORTH_A_SURFACE = 3e4  # in importance sampling, which may also factor for
 _WORK_OF_A_NODE = 30  # for each draw, where effects are sampled
 _WORK_OF_A_ROW = 800  # the same, and halved for each entry of θ, which doubles the factors needed
 _MOST_SHARING = 6  # draws of importance sampling that may share one θ, and so one factor
+_MOST_UNSHARED = 4  # entries of θ; with more, their surface may give way to a factor for each draw
 
 _MANY_GROUPS = 100  # with fewer, sampling them is quick and θ is seldom near normal
 _MOST_BY_QUADRATURE = 8  # coefficients and θ; the centres needed grow as their cube
@@ -97,6 +98,7 @@ class Planner:
     def __init__(self, model: Model, method: str, start: dict[str, float]) -> None:
         self.model, self.method, self.start, self.is_forced = model, method, start, False
         terms, hypers, strata = model.terms, model.hypers, model.observations.strata
+        self.has_numpy_density = not (terms or model.family.has_baseline)
         self.is_integrable = model.family.is_conjugate and hypers.free and not hypers.pooling
         # gaussian.stan integrates one term out itself, and is left with a funnel only otherwise.
         has_funnel = model.sampled or all(term.units <= _FEW_UNITS for term in terms)
@@ -120,10 +122,7 @@ class Planner:
 
     def _nearly_normal(self) -> Iterator[Plan]:
         """A model without terms, whose rows are so many that few passes over them must serve."""
-        model, family = self.model, self.model.family
-        if model.terms or family.has_baseline:
-            return
-        if self.is_forced or self._nearly_normal_pays():
+        if self.has_numpy_density and (self.is_forced or self._nearly_normal_pays()):
             yield from self._standing_in("nearly_normal", nearly_normal(self._by_numpy))
 
     def _nearly_normal_pays(self) -> bool:
@@ -139,7 +138,7 @@ class Planner:
         model = self.model
         is_condensed = model.family.is_conjugate and len(model.rows) > _ROWS_WORTH_CONDENSING
         pays = raw_size(model) <= _LARGEST_DIFFERENCED and not is_condensed
-        if not (model.terms or model.family.has_baseline) and (pays or self.is_forced):
+        if self.has_numpy_density and (pays or self.is_forced):
             yield Plan("plain", self._by_numpy, [])
 
     def _interpolated(self) -> Iterator[Plan]:
@@ -153,7 +152,9 @@ class Planner:
             surface = Surface(exact)
             if not is_nuts:
                 density = InterpolatedDensity(exact.density, surface)
-                yield self._plan("interpolated", replace(exact, density=density))
+                plan = self._plan("interpolated", replace(exact, density=density))
+                will_hold = len(model.hypers.free) <= _MOST_UNSHARED
+                yield replace(plan, sharing=1.0) if will_hold else plan
             for _ in range(3):  # it learns from the draws that showed its fault
                 if not (landscape := interpolated(exact, surface)):
                     return
