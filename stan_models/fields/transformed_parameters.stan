@@ -22,13 +22,16 @@ for (t in 1 : Y) {
   }
   vector[P + 1] padded_step = append_row(1, step);
 
-  vector[units] inflation = ones_vector(units);
-  vector[units] information = segment(guide_information, first, units);
+  vector[units] inflation;
+  vector[units] information;
   vector[units] term_score = block(score_map, first, 1, units, P + 1) * padded_step;
   if (inflates[t]) {
     inflation = block(field_blur, first, 1, units, rows(source)) * source_variance;
-    information = information ./ inflation;
+    information = segment(guide_information, first, units) ./ inflation;
     term_score = term_score ./ inflation;
+  } else {
+    inflation = ones_vector(units);
+    information = segment(guide_information, first, units);
   }
   vector[m] innovation = segment(effect_raw, from, m);
   vector[m + 1] coordinates;          // and then the log Jacobian

@@ -109,5 +109,12 @@ vector conditional_effects(matrix L, matrix information, matrix score, matrix in
     row_vector[k] pull = mdivide_right_tri_low(mdivide_left_tri_low(root, (ones * u)')', root);
     u -= unit_solve(C, pull);
   }
-  return append_row(to_vector(u), log_density - 0.5 * dot_self(to_vector(u * L)));
+  for (j in 1 : k) {
+    vector[m] standardised = L[j, j] * u[ : , j];  // column j of u * L
+    for (i in (j + 1) : k) {
+      standardised += L[i, j] * u[ : , i];
+    }
+    log_density -= 0.5 * dot_self(standardised);
+  }
+  return append_row(to_vector(u), log_density);
 }

@@ -279,11 +279,10 @@ vector conditioned_normals(vector innovation, vector score, vector precision, da
   real log_jacobian = sum(log(root));
   // The directions that the conditions free keep their normal law.
   if (rows(sums) == 1) {
-    vector[m] weight = sums[1]';
-    vector[m] covariance = weight .* variance;
-    real total = dot_product(weight, covariance);
-    log_jacobian -= 0.5 * (log(total) + square(dot_product(weight, noise)) / total);
-    values -= dot_product(weight, values) / total * covariance;
+    vector[m] covariance = sums[1]' .* variance;
+    real total = dot_product(sums[1]', covariance);
+    log_jacobian -= 0.5 * (log(total) + square(dot_product(sums[1]', noise)) / total);
+    values -= dot_product(sums[1]', values) / total * covariance;
   } else if (rows(sums) > 0 && overlap) {
     int k = rows(sums);
     matrix[k, k] factor = cholesky_decompose(tcrossprod(sums .* rep_matrix(root', k)));

@@ -23,15 +23,19 @@ vector sampled_effects(vector effect_raw, vector score, vector theta,
     int to = effect_start[t + 1] - 1;
     vector[entries] theta_of_term = segment(theta, term_theta[t], entries);
     matrix[k, k] L = precision_factor(theta_of_term, k);
-    matrix[m, entries] information
-      = to_matrix(segment(guide_information, information_start[t], m * entries), m, entries);
-    matrix[m, k] term_score = to_matrix(score[from : to], m, k);
+    vector[m * k] tied_score = score[from : to];
     for (u in 1 : size(tie_weight)) {
-      term_score += to_matrix(tie_weight[u, from : to] .* effects[tie_index[u, from : to]], m, k);
+      if (dot_self(tie_weight[u, from : to]) > 0) {
+        tied_score += tie_weight[u, from : to] .* effects[tie_index[u, from : to]];
+      }
     }
+    matrix[m, k] term_score = to_matrix(tied_score, m, k);
     matrix[m, k] innovation = to_matrix(effect_raw[from : to], m, k);
-    vector[m * k + 1] term = conditional_effects(L, information, term_score, innovation,
-                                                 ones_vector(m), term_constrained[t]);
+    // Held in a local variable, the information would cease to be data.
+    vector[m * k + 1] term
+      = conditional_effects(L, to_matrix(segment(guide_information, information_start[t],
+                                                 m * entries), m, entries),
+                            term_score, innovation, ones_vector(m), term_constrained[t]);
     effects[from : to] = head(term, m * k);
     log_density += term[m * k + 1]
                    + term_log_prior(theta, L, term_theta[t], theta_prior, theta_param);

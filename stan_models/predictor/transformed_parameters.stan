@@ -7,9 +7,11 @@ if (T > 0) {
   #include fields/theta.stan
   #include fields/transformed_parameters.stan
   if (T > Y) {
-    vector[Q] score = guide_score;
+    vector[Q] score;
     if (P > 0) {
-      score += guide_slope * beta_step;
+      score = guide_score + guide_slope * beta_step;
+    } else {
+      score = guide_score;
     }
     for (u in 1 : (Y > 0 ? U : 0)) {
       score += tie_weight[u] .* effects[tie_index[u]];  // the ties to structured terms
@@ -20,7 +22,7 @@ if (T > 0) {
                         term_constrained[(Y + 1) : T], effect_start[(Y + 1) : (T + 1)],
                         information_start[(Y + 1) : (T + 1)], guide_information, tie_index,
                         tie_weight);
-    effects += head(terms, Q);
+    effects[effect_start[Y + 1] : Q] = terms[effect_start[Y + 1] : Q];
     terms_log_density += terms[Q + 1];
   }
 }
