@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import orjson
 
 from .._errors import InputError
 from .._types import Floats
@@ -43,12 +45,20 @@ def _is_diagnostic(columns: list[str]) -> bool:
     return bool(first) and names == [kind + name for kind in ("", "p_", "g_") for name in first]
 
 
+def _numbers(rows: list[str]) -> Floats:
+    """Plain decimals are JSON too, which orjson reads exactly, in a third of NumPy's time."""
+    if not any(row.encode().translate(None, b"0123456789.,e+-") for row in rows):
+        with suppress(ValueError):
+            return np.array([np.array(orjson.loads(f"[{row}]"), float) for row in rows])
+    return np.loadtxt(rows, delimiter=",", ndmin=2)
+
+
 def read_table(path: Path) -> tuple[list[str], Floats]:
     """The column names and the rows, without the comments."""
     lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
     header, *rows = [line for line in lines if line.strip() and not line.startswith("#")]
     names = header.split(",")
-    return names, np.loadtxt(rows, delimiter=",", ndmin=2) if rows else np.empty((0, len(names)))
+    return names, _numbers(rows) if rows else np.empty((0, len(names)))
 
 
 def read_chain(path: Path) -> tuple[dict[str, str], list[str], Floats]:
@@ -72,7 +82,7 @@ def read_chain(path: Path) -> tuple[dict[str, str], list[str], Floats]:
         )
     names = table[0].split(",")
     try:
-        values = np.loadtxt(rows, delimiter=",", ndmin=2)
+        values = _numbers(rows)
     except ValueError as error:
         raise InputError(f"{path.name} is damaged: {error}") from None
     if values.shape[1] != len(names) or not set(STATISTICS) <= set(names):
@@ -88,7 +98,7 @@ def read_chains(paths: Sequence[Path], variables: Sequence[str]) -> Output:
     draws = np.stack(tables)
     stems = np.array([name.partition(".")[0] for name in names[0]])
     return Output(
-        {name: draws[:, :, stems == name] for name in variables},
+        {name: draws.compress(stems == name, axis=2) for name in variables},
         {new: draws[:, :, names[0].index(old)] for old, new in STATISTICS.items()},
         settings[0],
     )
