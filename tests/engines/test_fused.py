@@ -1,7 +1,8 @@
-"""The arithmetic that a fit's C++ does in place of Stan's gives Stan's values and gradients."""
+"""The arithmetic and indexing that a fit's C++ does for Stan give Stan's values and gradients."""
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -26,14 +27,27 @@ EXPRESSIONS = (
     *("reverse(x .* z) - x[order]", "append_row(head(x, n %/% 2), tail(z, n - n %/% 2)) .* w"),
     *("to_vector(x' .* z') + (s > 0 ? exp(x) : x .* w)", "dot_self(x - z) * w"),
     *("sum(x .* z) * x", "dot_product(x, z) + dot_product(exp(x), w) * z"),
+    *("w", "rep_vector(2, n)", "exp(x)[order] .* w[order]", "diag_matrix(z)[order, order] * x"),
+    *("x[order[order]]", "append_row(x, z)[segment(append_array(order, order), 1 + n %/% 2, n)]"),
+    *("to_matrix(cells, n, n) * x", "to_matrix(x[pairs], n, 2) * [1, -2]'"),
+    "rows_dot_product(to_matrix(w[pairs], n, 2), to_matrix(z[pairs], n, 2))",
+    "rows_dot_product(diag_matrix(x), diag_matrix(z))",
+)
+ASSIGNMENTS = (
+    *(f"v = {expression}" for expression in EXPRESSIONS),
+    *("v[order] = x", "v[order] = v[order] .* z", "v[1 : n] = w", "v[1 : n] = reverse(v + x)"),
+    "v[1 : (n %/% 2)] = tail(z, n %/% 2)",
 )
 STATEMENTS = "\n".join(
-    f"  v = {expression}; target += dot_product(sin({number} * w), v);"
-    for number, expression in enumerate(EXPRESSIONS, 1)
+    f"  {assignment}; target += dot_product(sin({number} * w), v);"
+    for number, assignment in enumerate(ASSIGNMENTS, 1)
 )
 PROGRAM = f"""
 data {{ int n; vector[n] w; array[n] int order; vector[n * n] cells; }}
-transformed data {{ matrix[n, n] A = to_matrix(cells, n, n); }}
+transformed data {{
+  matrix[n, n] A = to_matrix(cells, n, n);
+  array[2 * n] int pairs = append_array(order, rep_array(1, n));
+}}
 parameters {{ vector[n] x; vector[n] z; vector[1] last; }}
 model {{
   real s = last[1];
@@ -48,7 +62,7 @@ def test_every_operation_agrees_with_the_embedded_engine(tmp_path):
     (tmp_path / "operations.stan").write_text(PROGRAM)
     rng = np.random.default_rng(0)
     for n in (0, 1, 5):
-        data = {"w": rng.uniform(0.5, 1, n), "order": rng.integers(1, n + 1, n)}
+        data = {"w": rng.uniform(0.5, 1, n), "order": rng.permutation(n) + 1}
         data = {name: v.tolist() for name, v in (data | {"cells": rng.normal(size=n * n)}).items()}
         problem = Problem(str(tmp_path / "operations"), json.dumps(data | {"n": n}), rows=n)
         points = rng.normal(size=(4, 2 * n + 1))
@@ -57,6 +71,11 @@ def test_every_operation_agrees_with_the_embedded_engine(tmp_path):
         if n:
             expected = [np.hstack(one) for one in EmbeddedProgram(problem).evaluate(points)]
         np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-12)
+
+    for position in (0, n + 1):
+        beyond = json.dumps(data | {"n": n, "order": [position] * n})
+        program = CmdStanProgram(CmdStan(), replace(problem, data=beyond))
+        assert list(program.evaluate(points[:1])) == [None]
 
 
 def test_that_program_has_every_function():

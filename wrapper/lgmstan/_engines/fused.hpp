@@ -130,51 +130,63 @@ Part<T> part(const T& argument) {
   }
 }
 
-// Hands each element's value to `keep`, and returns the links of one element after another.
-template <typename T, typename Keep>
-[[gnu::flatten]] const Link* evaluate(const T& expression, Eigen::Index size, Keep keep) {
-  Link* const links = math::ChainableStack::instance_->memalloc_.alloc_array<Link>(size * T::links);
-  Link* next = links;
-  for (Eigen::Index i = 0; i < size; ++i) {
-    auto found = expression.at(i);
-    keep(i, found.value);
-    found.spread(1.0, next);
-  }
-  return links;
+template <typename T>
+T* on_tape(Eigen::Index count) {
+  return math::ChainableStack::instance_->memalloc_.alloc_array<T>(count);
 }
 
 inline void pass_back(const Link* links, Eigen::Index count, double adjoint) {
-  for (const Link* link = links; link < links + count; ++link) {
-    *link->adjoint += adjoint * link->slope;
+#pragma GCC unroll 8
+  for (Eigen::Index i = 0; i < count; ++i) {
+    *links[i].adjoint += adjoint * links[i].slope;
   }
+}
+
+// A vector whose element i is `evaluate(i, next)`, which also writes `each` links.
+template <typename Count, typename Evaluate>
+[[gnu::flatten]] Eigen::Matrix<var, -1, 1> entries(Eigen::Index size, Count each,
+                                                   Evaluate evaluate) {
+  Eigen::Matrix<var, -1, 1> result(size);
+  vari* const found = on_tape<vari>(size);
+  Link* const links = on_tape<Link>(size * each);
+  Link* next = links;
+  for (Eigen::Index i = 0; i < size; ++i) {
+    result.coeffRef(i).vi_ = ::new (found + i) vari(evaluate(i, next), false);
+  }
+  math::reverse_pass_callback([=] {
+    for (Eigen::Index i = 0; i < size; ++i) {
+      pass_back(links + i * each, each, found[i].adj_);
+    }
+  });
+  return result;
+}
+
+template <typename T>
+double value_at(const T& expression, Eigen::Index i, Link*& next) {
+  auto found = expression.at(i);
+  found.spread(1.0, next);
+  return found.value;
 }
 
 template <typename T>
 decltype(auto) settled(T&& argument) {
   if constexpr (is_expression<T>) {
-    constexpr int each = std::decay_t<T>::links;
-    const Eigen::Index size = argument.size();
-    Eigen::Matrix<var, -1, 1> result(size);
-    vari* const entries = math::ChainableStack::instance_->memalloc_.alloc_array<vari>(size);
-    const Link* links = evaluate(argument, size, [&](Eigen::Index i, double value) {
-      result.coeffRef(i).vi_ = ::new (entries + i) vari(value, false);
-    });
-    math::reverse_pass_callback([=] {
-      for (Eigen::Index i = 0; i < size; ++i) {
-        pass_back(links + i * each, each, entries[i].adj_);
-      }
-    });
-    return result;
+    return entries(argument.size(), std::integral_constant<int, std::decay_t<T>::links>(),
+                   [&](Eigen::Index i, Link*& next) { return value_at(argument, i, next); });
   } else {
     return std::forward<T>(argument);
   }
 }
 
 template <typename T>
-var total(const T& expression) {
+[[gnu::flatten]] var total(const T& expression) {
   const Eigen::Index size = expression.size();
+  Link* const links = on_tape<Link>(size * T::links);
+  Link* next = links;
   double value = 0;
-  const Link* links = evaluate(expression, size, [&](Eigen::Index, double term) { value += term; });
+  for (Eigen::Index i = 0; i < size; ++i) {
+    value += value_at(expression, i, next);
+  }
   return math::make_callback_var(
       value, [=](const auto& result) { pass_back(links, size * T::links, result.adj_); });
 }
@@ -215,7 +227,7 @@ auto nested(T&&... arguments) {
 
 template <typename Operation, typename... T>
 auto whole(T&&... arguments) {
-  if constexpr (can_fuse<T...>) {
+  if constexpr (can_fuse<T...> || is_product<Operation, T...>) {
     return settled(nested<Operation>(arguments...));
   } else {
     return by_stan<Operation>(std::forward<T>(arguments)...);
@@ -284,6 +296,28 @@ auto dot_product(Left&& left, Right&& right) {
     return total(nested<elt_multiply>(left, right));
   } else {
     return math::dot_product(settled(left), settled(right));
+  }
+}
+
+// Stan's makes a dot product of each row, with its own copies.
+template <typename Left, typename Right>
+auto rows_dot_product(Left&& left, Right&& right) {
+  if constexpr (stan::is_eigen_matrix_dynamic<Left>::value && !is_varying<Left>
+                && is_varying<Right>) {
+    math::check_matching_dims("rows_dot_product", "left side", left, "right side", right);
+    const auto& weights = math::to_ref(left);
+    const auto& terms = math::to_ref(right);
+    return entries(weights.rows(), weights.cols(), [&](Eigen::Index i, Link*& next) {
+      double value = 0;
+      for (Eigen::Index j = 0; j < weights.cols(); ++j) {
+        auto term = element(terms.coeff(i, j));
+        value += weights.coeff(i, j) * term.value;
+        term.spread(weights.coeff(i, j), next);
+      }
+      return value;
+    });
+  } else {
+    return math::eval(math::rows_dot_product(settled(left), settled(right)));
   }
 }
 }  // namespace fused

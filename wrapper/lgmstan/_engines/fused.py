@@ -5,7 +5,7 @@ from functools import cache
 from importlib.resources import files
 
 _OPERATION = re.compile(r"^FUSED_(?:UNARY|BINARY)\((\w+),", re.MULTILINE)
-_TOTALS = "sum", "dot_self", "dot_product"
+_TOTALS = "sum", "dot_self", "dot_product", "rows_dot_product"
 _TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|//.*|(?:stan::math::(\w+))?\(|\)')
 
 

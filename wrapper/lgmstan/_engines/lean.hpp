@@ -1,6 +1,9 @@
 // What lean.py puts after Stan's own header, in a program that a fit compiles.
 #include <charconv>
 #include <locale>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 template <typename Model>
 stan::math::var sampled_density(const Model& model, const stan::math::var* point,
@@ -19,17 +22,11 @@ double sampled_density(const Model& model, const double* point, std::size_t size
   return sampled_density(model, reals.data(), size, messages).val();
 }
 
-// Stan's assign builds two error messages on the heap, whether or not the sizes differ.
-template <typename Left, typename Right, typename... Indices>
-inline void quick_assign(Left&& left, Right&& right, const char* name, const Indices&... at) {
-  if constexpr (sizeof...(at) == 0 && stan::is_eigen<Left>::value && stan::is_eigen<Right>::value) {
-    if (left.rows() == right.rows() && left.cols() == right.cols()) {
-      left = std::forward<Right>(right);
-      return;
-    }
-  }
-  stan::model::assign(std::forward<Left>(left), std::forward<Right>(right), name, at...);
-}
+#ifdef __GLIBC__
+// Or else each gradient's memory goes back to the system, and the next one asks for it again.
+static const bool keeps_memory
+    = mallopt(M_TRIM_THRESHOLD, 1 << 28) && mallopt(M_MMAP_THRESHOLD, 1 << 25);
+#endif
 
 #ifdef __cpp_lib_to_chars
 // Where all digits are asked for, the fewest that read back exactly take a tenth of printf's time.

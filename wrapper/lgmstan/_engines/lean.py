@@ -19,6 +19,13 @@ _TRANSFORMED_PARAMETERS = re.compile(
 _HEADER = "#include <stan/model/model_header.hpp>\n"
 _ANY_VERSION = "log_prob_impl<propto__, jacobian__>(params_r, params_i, pstream)"
 _ONE_VERSION = "sampled_density(*this, params_r.data(), params_r.size(), pstream)"
+_INDEXING = {
+    "stan::model::assign(": "quick::assign(",
+    "stan::model::rvalue(": "quick::rvalue(",
+    "stan::model::index_multi(": "quick::Picks(",
+    "stan::math::segment(": "quick::segment(",
+    "stan::math::to_matrix(": "quick::to_matrix(",
+}
 
 
 def lean_stan(source: str) -> str:
@@ -28,7 +35,8 @@ def lean_stan(source: str) -> str:
 
 @cache
 def lean_header() -> str:
-    return files(__package__).joinpath("lean.hpp").read_text(encoding="utf-8") + fused_header()
+    paths = (files(__package__).joinpath(name) for name in ("lean.hpp", "indexing.hpp"))
+    return "".join(path.read_text(encoding="utf-8") for path in paths) + fused_header()
 
 
 def lean_cpp(code: str) -> str:
@@ -38,5 +46,7 @@ def lean_cpp(code: str) -> str:
     """
     if code.count(_HEADER) != 1 or code.count(_ANY_VERSION) != 2:
         return code
-    code = code.replace(_ANY_VERSION, _ONE_VERSION).replace("stan::model::assign(", "quick_assign(")
+    code = code.replace(_ANY_VERSION, _ONE_VERSION)
+    for name, quick in _INDEXING.items():
+        code = code.replace(name, quick)
     return fused_cpp(code).replace(_HEADER, _HEADER + lean_header())
