@@ -220,11 +220,17 @@ def run_on_cmdstan(data, tmp_path_factory):
     return run_script(lgmstan.export(FORMULA, data, folder, "tstrata", seed=1, **OF_TSTRATA))
 
 
+def with_light_tails(result):
+    """θ, with the correlation in place of θ₃, whose tails are so long that one draw sets its sd."""
+    theta = result.summary("internal").drop("subject.theta3")
+    return pd.concat([theta, result.summary().loc[["subject.cor[Intercept,t]"]]])
+
+
 @pytest.mark.cmdstan
 def test_plain_cmdstan_runs_the_folder_and_it_reads_back(data, run_on_cmdstan):
     folder = run_on_cmdstan
     result, expected = lgmstan.from_cmdstan(folder), fit(FORMULA, data, "tstrata", **OF_TSTRATA)
-    assert_same_posterior(result.summary("internal"), expected.summary("internal"))
+    assert_same_posterior(with_light_tails(result), with_light_tails(expected))
     assert_same_posterior(result.fitted(), expected.fitted())
     output = pd.concat(pd.read_csv(path, comment="#") for path in folder.glob("output_*.csv"))
     assert_columns_mean_what_they_say(output, folder, expected)
