@@ -62,7 +62,7 @@ def test_every_operation_agrees_with_the_embedded_engine(tmp_path):
     (tmp_path / "operations.stan").write_text(PROGRAM)
     rng = np.random.default_rng(0)
     for n in (0, 1, 5):
-        data = {"w": rng.uniform(0.5, 1, n), "order": rng.permutation(n) + 1}
+        data = {"w": rng.uniform(0.5, 1, n), "order": rng.integers(1, n + 1, n)}
         data = {name: v.tolist() for name, v in (data | {"cells": rng.normal(size=n * n)}).items()}
         problem = Problem(str(tmp_path / "operations"), json.dumps(data | {"n": n}), rows=n)
         points = rng.normal(size=(4, 2 * n + 1))

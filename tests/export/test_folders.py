@@ -231,6 +231,8 @@ def test_plain_cmdstan_runs_the_folder_and_it_reads_back(data, run_on_cmdstan):
     folder = run_on_cmdstan
     result, expected = lgmstan.from_cmdstan(folder), fit(FORMULA, data, "tstrata", **OF_TSTRATA)
     assert_same_posterior(with_light_tails(result), with_light_tails(expected))
+    found, known = (one.summary("internal").loc["subject.theta3"] for one in (result, expected))
+    assert abs(found["mean"] - known["mean"]) < 0.15 * known["sd"]
     assert_same_posterior(result.fitted(), expected.fitted())
     output = pd.concat(pd.read_csv(path, comment="#") for path in folder.glob("output_*.csv"))
     assert_columns_mean_what_they_say(output, folder, expected)
